@@ -1,0 +1,1 @@
+"""From spectra to constituents: one posterior, its solvers, calibration, and simpler algorithms."""

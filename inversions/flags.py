@@ -1,0 +1,53 @@
+"""Why a result is missing or doubtful. Files store the bits, so a flag never changes its number."""
+
+from enum import IntFlag
+
+import numpy as np
+
+from rtcore.typing import Array
+
+
+class Flag(IntFlag):
+    NO_DATA = 1
+    BAD_INPUT = 2
+    NEGATIVE_RRS = 4
+    POOR_FIT = 8
+    NOT_CONVERGED = 16
+    MOSTLY_PRIOR = 32
+    OUTSIDE_MODEL = 64
+    SCUM = 128
+    BOTTOM_VISIBLE = 256
+    BOTTOM_UNSEEN = 512
+
+    @property
+    def label(self) -> str:
+        return str(self.name).lower()
+
+    def where(self, condition: Array) -> Array:
+        """This flag's bit in the rows where `condition` holds."""
+        return np.multiply(condition, self.value, dtype=np.int32)
+
+
+MEANINGS = {
+    Flag.NO_DATA: "no usable band, so no result",
+    Flag.BAD_INPUT: "an impossible reflectance, angle, temperature, salinity or depth was left out",
+    Flag.NEGATIVE_RRS: "a band from 440 to 700 nm is negative; it was fitted as it is",
+    Flag.POOR_FIT: "the model misses the spectrum by more than its errors allow",
+    Flag.NOT_CONVERGED: "the solver stopped before it had settled",
+    Flag.MOSTLY_PRIOR: "the spectrum says little about chl, tsm or cdom; the interval shows which",
+    Flag.OUTSIDE_MODEL: "brighter, or under a lower sun, than the reflectance model was made for",
+    Flag.SCUM: "the near infrared outshines the visible: floating algae, plants or land",
+    Flag.BOTTOM_VISIBLE: "the bottom gives more than a tenth of the signal at some band",
+    Flag.BOTTOM_UNSEEN: "depth was asked for, but the bottom cannot be seen",
+}
+
+
+def names(flags: Array) -> Array:
+    """Each row's flags as names joined by `|`."""
+    distinct, which = np.unique(flags, return_inverse=True)
+    return np.array(["|".join(flag.label for flag in Flag(int(bits))) for bits in distinct], object)[which]
+
+
+def counts(flags: Array) -> dict[str, int]:
+    """How many rows carry each flag, for those that any does."""
+    return {flag.label: count for flag in Flag if (count := int(np.count_nonzero(flags & flag.value)))}

@@ -1,0 +1,178 @@
+"""Levenberg-Marquardt on one component of the posterior, compiled, with the Laplace approximation at its optimum."""
+
+from typing import NamedTuple
+
+from inversions.algebra import cholesky, gram, log_determinant, squared_norm, unwhiten, whiten
+from inversions.density import Likelihood, Prior, Rows, data_cost, load_block, prior_cost
+from rtcore.jit.lanes import any_lane, kernel, maximum, step, update, where
+from rtcore.jit.types import Packed
+from rtcore.jit.vector import SINGLE
+from rtcore.kernels import VALUE, Setting, Tables, clarity_and_slopes, enter_block, spectrum_and_slopes
+from rtcore.terms import N_TERMS
+from rtcore.typing import Number
+
+KD490, SECCHI, LOWEST_KD = range(N_TERMS, N_TERMS + 3)  # these follow the terms among the quantities
+N_QUANTITIES = N_TERMS + 3
+COST, MISFIT, UNSETTLED = range(3)  # rows of the summary
+
+_LONGEST_STEP = 2.0  # prior standard deviations, along any term
+_FIRST_DAMPING = 0.01  # per unit of cost, so that damping fades as the fit improves
+
+
+class Limits(NamedTuple):
+    """A fit has settled when a full step would lower the cost by less than `tolerance`."""
+
+    iterations: int = 60
+    tolerance: float = 0.01
+
+
+class Fit(NamedTuple):
+    """Means and variances of the quantities, and the summary. The means of the terms hold the start on entry."""
+
+    mean: Number
+    variance: Number
+    summary: Number
+
+
+class Point(NamedTuple):
+    """A state with the cost's Gauss-Newton curvature and pull there."""
+
+    state: Number
+    curvature: Number
+    pull: Number
+
+
+class Work(NamedTuple):
+    """Working space for one thread."""
+
+    likelihood: Likelihood
+    best: Point
+    trial: Point
+    slopes: Number  # (bands, terms + 1)
+    whitened: Number  # (free + 1, bands): the Jacobian, then the residuals
+    products: Number  # of those with each other
+    factor: Number
+    change: Number  # (1, free)
+    clarity: Number
+    gradients: Number  # (free + 3, free): of the quantities that vary
+
+    @classmethod
+    def scratch(cls, bands: int, free: int) -> "Work":
+        def space(*shape: int) -> Packed:
+            return Packed.scratch(SINGLE, *shape)
+
+        return cls(
+            Likelihood.scratch(bands),
+            best=Point(space(N_TERMS), space(free, free), space(free)),
+            trial=Point(space(N_TERMS), space(free, free), space(free)),
+            slopes=space(bands, N_TERMS + 1),
+            whitened=space(free + 1, bands),
+            products=space(free + 1, free + 1),
+            factor=space(free, free),
+            change=space(1, free),
+            clarity=space(3, N_TERMS + 1),
+            gradients=space(free + 3, free),
+        )
+
+
+@step
+def _evaluate(tables: Tables, setting: Setting, prior: Prior, work: Work, bands: Number) -> tuple[Number, Number]:
+    """Complete the trial point. Returns its cost and its chi-square, the prior's included."""
+    free, likelihood, trial = len(prior.free), work.likelihood, work.trial
+    spectrum_and_slopes(tables, setting, trial.state, work.slopes)
+    for band in range(len(work.slopes)):
+        for i in range(free):
+            work.whitened[i, band] = work.slopes[band, prior.free[i]] * likelihood.weight[band]
+        work.whitened[free, band] = likelihood.target[band] - work.slopes[band, VALUE] * likelihood.weight[band]
+    whiten(likelihood.factor, work.whitened)
+    gram(work.whitened, work.products)
+    of_data, trust = data_cost(prior, work.products[free, free], bands)
+    of_prior = prior_cost(prior, likelihood, trial.state, trial.pull)
+    for i in range(free):
+        trial.pull[i] += trust * work.products[free, i]
+        for j in range(i + 1):
+            trial.curvature[i, j] = trust * work.products[i, j] + prior.precision[i, j]
+        trial.curvature[i, i] += likelihood.measured[1, prior.free[i]]
+    return of_data + of_prior, work.products[free, free] + of_prior
+
+
+@step
+def _accept(prior: Prior, better: Number, trial: Point, best: Point) -> None:
+    for i in range(len(prior.free)):
+        best.state[prior.free[i]] = update(better, trial.state[prior.free[i]], best.state[prior.free[i]])
+        best.pull[i] = update(better, trial.pull[i], best.pull[i])
+        for j in range(i + 1):
+            best.curvature[i, j] = update(better, trial.curvature[i, j], best.curvature[i, j])
+
+
+@step
+def _factor(prior: Prior, work: Work, damping: Number) -> None:
+    """Damping stiffens the prior (Rodgers 2000, section 5.7)."""
+    for i in range(len(prior.free)):
+        for j in range(i + 1):
+            work.factor[i, j] = work.best.curvature[i, j] + damping * prior.precision[i, j]
+    cholesky(work.factor)
+
+
+@step
+def _propose(prior: Prior, work: Work, damping: Number) -> Number:
+    """Step from the best point to a new trial. Returns a bound on what an undamped step could gain."""
+    change = work.change[0]
+    _factor(prior, work, damping)
+    for i in range(len(change)):
+        change[i] = work.best.pull[i]
+    whiten(work.factor, work.change)
+    gain = squared_norm(change) * (1 + damping)
+    unwhiten(work.factor, change)
+    excess = 1.0
+    for i in range(len(change)):
+        excess = maximum(abs(change[i]) * (1 / (_LONGEST_STEP * prior.spread[i])), excess)
+    for i in range(len(change)):
+        work.trial.state[prior.free[i]] = work.best.state[prior.free[i]] + change[i] / excess
+    return gain
+
+
+@step
+def _laplace(tables: Tables, setting: Setting, prior: Prior, work: Work, mean: Number, variance: Number) -> None:
+    """Each quantity's value at the best point, and its variance from the factored curvature."""
+    free = len(prior.free)
+    clarity_and_slopes(tables, setting, work.best.state, work.clarity)
+    for j in range(free):
+        for i in range(free):
+            work.gradients[i, j] = 1.0 if i == j else 0.0
+        for i in range(3):
+            work.gradients[free + i, j] = work.clarity[i, prior.free[j]]
+    whiten(work.factor, work.gradients)
+    for i in range(free):
+        mean[prior.free[i]] = work.best.state[prior.free[i]]
+        variance[prior.free[i]] = squared_norm(work.gradients[i])
+    for i in range(3):
+        mean[N_TERMS + i] = work.clarity[i, VALUE]
+        variance[N_TERMS + i] = squared_norm(work.gradients[free + i])
+
+
+@kernel
+def minimise(tables: Tables, setting: Setting, prior: Prior, rows: Rows, limits: Limits, work: Work, fit: Fit) -> None:
+    """Fit every block. A lane that has settled is frozen while the rest of its block goes on."""
+    for block in range(fit.mean.shape[1]):
+        enter_block(tables, rows.conditions, block, setting)
+        bands, constant = load_block(prior, rows, block, work.likelihood)
+        for term in range(N_TERMS):
+            work.trial.state[term] = work.best.state[term] = fit.mean[term, block]
+        unsettled = bands > -1
+        lowest, misfit, rate = 1e30 * unsettled, 1e30 * unsettled, 4 * _FIRST_DAMPING * unsettled
+        for _ in range(limits.iterations):
+            cost, chi_square = _evaluate(tables, setting, prior, work, bands)
+            better = unsettled * (cost < lowest)
+            _accept(prior, better, work.trial, work.best)
+            lowest, misfit = where(better, cost, lowest), where(better, chi_square, misfit)
+            rate = where(better, rate / 4, maximum(8 * rate, _FIRST_DAMPING))
+            gain = _propose(prior, work, where(unsettled, rate * lowest, 0.0))
+            unsettled *= 1 - (gain < limits.tolerance)
+            if not any_lane(unsettled):
+                break
+        _factor(prior, work, 0 * lowest)
+        _laplace(tables, setting, prior, work, fit.mean[:, block], fit.variance[:, block])
+        fit.summary[COST, block] = lowest + constant + log_determinant(work.factor)
+        fit.summary[MISFIT, block] = misfit / maximum(bands, 1.0)
+        fit.summary[UNSETTLED, block] = unsettled

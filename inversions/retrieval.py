@@ -1,0 +1,203 @@
+"""From a solver's estimate to what users read: medians, intervals, flags, and spectra on request."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from inversions.estimate import QUANTITIES, Estimate, total
+from inversions.flags import Flag
+from inversions.marquardt import LOWEST_KD
+from inversions.posterior import DEPTH, Observations, Posterior
+from inversions.quantiles import quantiles
+from inversions.spectra import Spectra
+from rtcore import reflectance
+from rtcore.conditions import Conditions
+from rtcore.errors import choose
+from rtcore.jit.threads import Progress, chunks, parallel, silent
+from rtcore.model import Model
+from rtcore.optics import PRODUCTS, Transfer
+from rtcore.reflectance import Geometry, Iops
+from rtcore.terms import CONSTITUENTS, INDEX, N_TERMS, NUISANCE_TERMS, TERMS
+from rtcore.typing import Array
+
+SUFFIXES = ("", "_p05", "_p95")
+EXTRAS = {
+    "iops": "absorption and backscattering by constituent, at each band",
+    "kd": "Kd at each band, and the euphotic depth",
+    "fit": "the fitted Rrs at each band",
+    "terms": "the nuisance terms, and the likeliest water type",
+}
+IOPS = ("a", "a_water", "a_phyto", "a_nap", "a_cdom", "bb", "bb_water", "bb_particles")
+
+_POOR_MISFIT = 4.0
+_MOSTLY_PRIOR = 0.8  # of the prior's standard deviation
+_LOWEST_SUN = 75.0
+_VISIBLE_SHARE = 0.1
+_SEEN_WITHIN, _SEEN_ODDS = 1.5, 0.95  # a depth is given if it is this surely within so many attenuation lengths
+
+
+class Solver(Protocol):
+    posterior: Posterior
+    rows_per_call: int
+
+    def __call__(self, observations: Observations) -> Estimate: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Retrieval:
+    """Named results, one per row, and each row's flags."""
+
+    values: dict[str, Array]
+    flags: Array
+
+    @classmethod
+    def join(cls, parts: list["Retrieval"]) -> "Retrieval":
+        values = {name: np.concatenate([part.values[name] for part in parts]) for name in parts[0].values}
+        return cls(values, np.concatenate([part.flags for part in parts]))
+
+
+class Retriever:
+    """Runs a solver over spectra, and reports its posterior."""
+
+    def __init__(self, solver: Solver, extras: Collection[str] = ()) -> None:
+        for extra in extras:
+            choose("extra", extra, EXTRAS)
+        self.solver, self.posterior, self.extras = solver, solver.posterior, extras
+        components = self.posterior.components
+        self._shallow = np.array([component.shallow for component in components])
+        self._transfers = {
+            name: np.array([each.water.transfer.get(name, Transfer()) for each in components], np.float32).T
+            for name in PRODUCTS
+        }
+
+    def __call__(self, spectra: Spectra, threads: int | None = None, progress: Progress = silent) -> Retrieval:
+        parts = []
+        pieces = chunks(len(spectra), self.solver.rows_per_call)
+        for part in parallel(lambda rows: self._retrieve(spectra.take(rows)), pieces, threads):
+            parts.append(part)
+            progress(len(part.flags))
+        return Retrieval.join(parts)
+
+    def _retrieve(self, spectra: Spectra) -> Retrieval:
+        spectra = spectra.screened()
+        observations = self.posterior.observe(spectra)
+        estimate = self.solver(observations)
+        weights, state = estimate.weights(), estimate.of_heaviest(estimate.mean)[:N_TERMS]
+        values: dict[str, Array] = {}
+        flags = spectra.flags | estimate.of_heaviest(estimate.flags) | self._judge_spectra(observations)
+        for name in PRODUCTS:
+            offset, gain, spread = self._transfers[name][:, estimate.component]
+            mean, variance = estimate.mean[:, QUANTITIES[name]], estimate.variance[:, QUANTITIES[name]]
+            logs = quantiles(weights, offset + gain * mean, gain**2 * variance + spread**2)
+            values |= _interval(name, np.exp(np.minimum(logs, 50)))
+        flags |= Flag.MOSTLY_PRIOR.where(self._is_mostly_prior(estimate, weights))
+        if self.posterior.assumptions.fit_depth:
+            flags |= self._add_bottom(values, estimate, weights)
+        else:
+            flags |= Flag.BOTTOM_VISIBLE.where(self._shows_bottom(state, observations))
+        values["misfit"] = estimate.of_heaviest(estimate.misfit)
+        flags |= Flag.POOR_FIT.where(values["misfit"] > _POOR_MISFIT)
+        values |= self._extras(estimate, weights, state, observations)
+        solved = weights.any(axis=0)
+        if not solved.all():
+            values = {name: np.where(solved, value, _blank(value)) for name, value in values.items()}
+            flags = np.where(solved, flags, spectra.flags | Flag.NO_DATA.value)
+        return Retrieval(values, flags.astype(np.int32))
+
+    def _judge_spectra(self, observations: Observations) -> Array:
+        """The flags that need no fit."""
+        at, rrs = self.posterior.bands.wavelengths, observations.rrs
+        model, brightest = self.posterior.models[False], rrs.max(axis=0)
+        deep = reflectance.MODELS[model.formulas.reflectance]
+        limit = deep.above(Iops(1 - deep.max_u, 0.0, deep.max_u), Geometry.from_angles(30.0), model.coefficients)
+        infrared = rrs[at >= 735].max(axis=0, initial=0)
+        return (
+            Flag.NEGATIVE_RRS.where((rrs[(at >= 440) & (at <= 700)] < 0).any(axis=0))
+            | Flag.OUTSIDE_MODEL.where((brightest > limit) | (observations.conditions.sun_zenith > _LOWEST_SUN))
+            | Flag.SCUM.where(infrared > np.maximum(rrs[at <= 690].max(axis=0, initial=0), 0.01))
+        )
+
+    @cached_property
+    def _prior_variances(self) -> list[float]:
+        types = self.posterior.optics.types
+        weights = np.array([[water.weight] for water in types])
+        means = np.array([water.mean for water in types])
+        variances = np.array([np.diag(water.covariance) for water in types])
+        return list(_mixture_variance(weights / weights.sum(), means, variances) * variances.any(axis=0))
+
+    def _is_mostly_prior(self, estimate: Estimate, weights: Array) -> Array:
+        vague = np.zeros(weights.shape[1], bool)
+        for index in (INDEX[name] for name in CONSTITUENTS if self._prior_variances[INDEX[name]] > 0):
+            variance = _mixture_variance(weights, estimate.mean[:, index], estimate.variance[:, index])
+            vague |= variance > _MOSTLY_PRIOR**2 * self._prior_variances[index]
+        return vague
+
+    def _shows_bottom(self, state: Array, observations: Observations) -> Array:
+        visible = np.isfinite(observations.depth)
+        if visible.any():
+            properties = self.posterior.models[True].properties(state[:, visible], observations.conditions.take(visible))
+            visible[visible] = properties["bottom_share"].max(axis=1) > _VISIBLE_SHARE
+        return visible
+
+    def _add_bottom(self, values: dict[str, Array], estimate: Estimate, weights: Array) -> Array:
+        """Add depth and cover where the bottom is seen, and return the flags that say whether it is."""
+        near = estimate.mean[:, DEPTH] + estimate.mean[:, LOWEST_KD] < np.log(_SEEN_WITHIN)
+        over_bottom = weights * self._shallow[estimate.component]
+        seen = total(over_bottom * near) > _SEEN_ODDS
+        over_bottom /= np.maximum(total(over_bottom), 1e-9)
+        for name in ("depth", "plant_cover", "sand_share"):
+            values |= _interval(name, np.where(seen, _term_quantiles(name, estimate, over_bottom), np.nan))
+        return Flag.BOTTOM_VISIBLE.where(seen) | Flag.BOTTOM_UNSEEN.where(~seen)
+
+    @cached_property
+    def _output_model(self) -> Model:
+        """At the input's own bands. A state of deep water has its bottom out of reach, so one model serves all."""
+        bands = self.posterior.input_bands.select(self.posterior.binning.reported)
+        return Model(bands, self.posterior.optics.physics, shallow=True)
+
+    def _extras(self, estimate: Estimate, weights: Array, state: Array, observations: Observations) -> dict[str, Array]:
+        state, conditions, values = state.astype(float), observations.conditions, {}
+        if "terms" in self.extras:
+            values = {name: _term_quantiles(name, estimate, weights)[0] for name in NUISANCE_TERMS}
+            names = np.array([component.water.name for component in self.posterior.components], object)
+            values["water_type"] = names[estimate.of_heaviest(estimate.component)]
+        if {"iops", "kd"} & set(self.extras):
+            values |= optical_columns(self._output_model, state, conditions, self.extras)
+        if "fit" in self.extras:
+            values |= by_band("fit", self._output_model, self._output_model.rrs(state, conditions))
+        return values
+
+
+def optical_columns(model: Model, states: Array, conditions: Conditions, extras: Collection[str]) -> dict[str, Array]:
+    """The extras `iops` and `kd`."""
+    properties, columns = model.properties(states, conditions), {}
+    if "kd" in extras:
+        columns["euphotic_depth"] = model.euphotic_depth(states, conditions)
+    for name in IOPS * ("iops" in extras) + ("Kd",) * ("kd" in extras):
+        columns |= by_band(name, model, properties[name])
+    return columns
+
+
+def by_band(name: str, model: Model, spectra: Array) -> dict[str, Array]:
+    """Spectra (rows, bands) as columns named like `Kd_560`."""
+    return dict(zip(model.bands.labels(name), spectra.T, strict=True))
+
+
+def _interval(name: str, levels: Array) -> dict[str, Array]:
+    return {name + suffix: level for suffix, level in zip(SUFFIXES, levels, strict=True)}
+
+
+def _term_quantiles(name: str, estimate: Estimate, weights: Array) -> Array:
+    encoded = quantiles(weights, estimate.mean[:, INDEX[name]], estimate.variance[:, INDEX[name]])
+    return TERMS[name].decode(np.clip(encoded, -50, 50))
+
+
+def _mixture_variance(weights: Array, means: Array, variances: Array) -> Array:
+    return total(weights * (variances + (means - total(weights * means)) ** 2))
+
+
+def _blank(values: Array) -> object:
+    return "" if values.dtype == object else np.nan

@@ -1,0 +1,41 @@
+"""Radiative transfer for lakes: simulate spectra, and invert them for chlorophyll, suspended matter and CDOM.
+
+The names in `__all__` are the public interface. They load on first use, so importing the package is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lakelight.choices import load_optics
+    from lakelight.jobs.forward import forward
+    from lakelight.jobs.invert import invert
+    from lakelight.jobs.listing import list_names
+    from lakelight.jobs.resample import resample
+    from lakelight.reading import read
+    from rtcore.errors import InputError
+    from rtcore.optics import Optics
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Optics", "forward", "invert", "list_names", "load_optics", "read", "resample"]
+
+_HOMES = {
+    "InputError": "rtcore.errors",
+    "Optics": "rtcore.optics",
+    "forward": "lakelight.jobs.forward",
+    "invert": "lakelight.jobs.invert",
+    "list_names": "lakelight.jobs.listing",
+    "load_optics": "lakelight.choices",
+    "read": "lakelight.reading",
+    "resample": "lakelight.jobs.resample",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lakelight' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

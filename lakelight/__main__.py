@@ -1,0 +1,3 @@
+from lakelight.cli import main
+
+main()

@@ -1,0 +1,35 @@
+"""The command line. It imports nothing heavy until a command runs."""
+
+import logging
+import os
+import sys
+from typing import Any
+
+from lakelight.cli import spectra  # noqa: F401  (each module adds its commands)
+from lakelight.cli.app import app
+from rtcore.errors import InputError
+
+
+def main() -> None:
+    """Run a command, turning bad input into one message and a non-zero exit."""
+    _show_messages()
+    try:
+        app(prog_name="lakelight")
+    except InputError as error:
+        sys.exit(f"Error: {error}")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        sys.exit(f"Error: {error.filename}: {error.strerror}." if error.filename else f"Error: {error}")
+
+
+class _ToStandardError(logging.Handler):
+    def emit(self, record: Any) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr)
+
+
+def _show_messages() -> None:
+    log = logging.getLogger("lakelight")
+    log.handlers = [_ToStandardError()]
+    log.setLevel(logging.INFO)

@@ -1,0 +1,86 @@
+"""The application, and what its commands share."""
+
+import functools
+import inspect
+import logging
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import lakelight
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode="rich")
+
+Command = Callable[..., None]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"lakelight {lakelight.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show warnings and errors only.")] = False,
+) -> None:
+    """Chlorophyll, suspended matter and CDOM from the colour of lakes, with error bars."""
+    if quiet:
+        logging.getLogger("lakelight").setLevel(logging.WARNING)
+
+
+def with_options(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
+    """Give a command the options of each group. It receives what the group returns, under the group's keyword."""
+
+    def decorate(command: Command) -> Command:
+        members = {key: inspect.signature(group).parameters for key, group in groups.items()}
+        own = [each for name, each in inspect.signature(command).parameters.items() if name not in groups]
+        everything = own + [each for parameters in members.values() for each in parameters.values()]
+
+        @functools.wraps(command)
+        def run(**given: Any) -> None:
+            _protect_inputs(given)
+            made = {key: groups[key](**{name: given.pop(name) for name in names}) for key, names in members.items()}
+            command(**given, **made)
+
+        keywords = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in everything]
+        run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+        run.__annotations__ = {each.name: each.annotation for each in everything}
+        return run
+
+    return decorate
+
+
+def _protect_inputs(options: dict[str, Any]) -> None:
+    """Any option may name a file, alone or as NAME=FILE. None of them may be the output."""
+    from lakelight.files import check_output
+
+    values = [value for name, value in options.items() if name != "output" and value is not None]
+    items = [str(item) for value in values for item in (value if isinstance(value, list) else [value])]
+    check_output(options.get("output"), *items, *(item.partition("=")[2] for item in items if "=" in item))
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that the user set, so that defaults are stated once, in the Python functions."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def split(items: list[str] | None) -> list[str]:
+    """A repeatable option, whose values may also be joined by commas."""
+    return [part.strip() for item in items or () for part in item.split(",")]
+
+
+def show(frame: Any, output: Path | None) -> None:
+    """Print a result that was not written to a file."""
+    from lakelight.tables.write import to_csv
+
+    if output is None:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(to_csv(frame).encode("utf-8"))
+        sys.stdout.flush()
+    else:
+        logging.getLogger("lakelight").info(f"Wrote {output}.")

@@ -1,0 +1,85 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import lakelight
+from lakelight.cli.app import given
+
+READING, MODEL, WATER, FIT = "Reading the input", "Optics", "The water", "The fit"
+
+
+def option(text: str, metavar: str | None = None, *flags: str, panel: str | None = None) -> Any:
+    return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+Source = Annotated[Path, typer.Argument(metavar="INPUT", help="A table of spectra.", show_default=False)]
+Output = Annotated[Path | None, option("Where to write; by default standard output.", "FILE", "--output", "-o")]
+Threads = Annotated[int | None, option("Threads to use; by default one per core.", "N")]
+TargetSensor = Annotated[str | None, option("A sensor's bands, or a file of band responses.", "NAME|FILE")]
+TargetWavelengths = Annotated[str | None, option("Wavelengths in nm, as 400:900:5 or 443,560,665.", "LIST")]
+Bottom = Annotated[
+    str | None, option("sand, mud, plants, a mix such as sand=0.7,plants=0.3, or an albedo file.", "KIND", panel=WATER)
+]
+
+
+def optics_options(
+    optics: Annotated[str | None, option("Shipped optics, or a file of them.", "NAME|FILE", panel=MODEL)] = None,
+    reflectance: Annotated[str | None, option("The deep-water model.", "NAME", panel=MODEL)] = None,
+    shallow: Annotated[str | None, option("The shallow-water model.", "NAME", panel=MODEL)] = None,
+    phytoplankton: Annotated[str | None, option("The phytoplankton group.", "NAME", panel=MODEL)] = None,
+    spectrum: Annotated[
+        list[str] | None,
+        option("Your own spectrum of phytoplankton, nap, backscatter or cdom.", "KIND=FILE", panel=MODEL),
+    ] = None,
+    fix: Annotated[
+        list[str] | None, option("Hold a term, at a value or a typical one; 'nuisance' holds all.", "TERM=X", panel=MODEL)
+    ] = None,
+    free: Annotated[list[str] | None, option("Free a term, with this prior spread.", "TERM=X", panel=MODEL)] = None,
+) -> Any:
+    from lakelight.choices import parse_numbers
+
+    changes = given(reflectance=reflectance, shallow=shallow, phytoplankton=phytoplankton)
+    if not (changes or spectrum or fix or free):
+        return optics
+    spectra = {kind: file for kind, _, file in (item.partition("=") for item in spectrum or ())}
+    fixed, freed = parse_numbers(fix or ()), parse_numbers(free or ())
+    return lakelight.load_optics(optics, **changes, spectra=spectra, fix=fixed, free=freed)
+
+
+def water_options(
+    chl: Annotated[float | None, option("Chlorophyll-a, mg/m3.", "X", panel=WATER)] = None,
+    tsm: Annotated[float | None, option("Total suspended matter, g/m3.", "X", panel=WATER)] = None,
+    cdom: Annotated[float | None, option("CDOM absorption at 440 nm, 1/m.", "X", panel=WATER)] = None,
+    depth: Annotated[float | None, option("Depth in m; by default deep.", "X", panel=WATER)] = None,
+    bottom: Bottom = None,
+    temperature: Annotated[float | None, option("Water temperature, degC; by default 20.", "X", panel=WATER)] = None,
+    salinity: Annotated[float | None, option("Salinity, PSU; by default 0.", "X", panel=WATER)] = None,
+    sun_zenith: Annotated[float | None, option("Sun zenith angle, degrees; by default 30.", "X", panel=WATER)] = None,
+    view_zenith: Annotated[float | None, option("View zenith angle, degrees; by default 0.", "X", panel=WATER)] = None,
+) -> dict[str, Any]:
+    return given(**locals())
+
+
+def condition_options(
+    temperature: Annotated[str | None, option("Water temperature, degC.", "X|COLUMN", panel=WATER)] = None,
+    salinity: Annotated[str | None, option("Salinity, PSU.", "X|COLUMN", panel=WATER)] = None,
+    sun_zenith: Annotated[str | None, option("Sun zenith angle, degrees.", "X|COLUMN", panel=WATER)] = None,
+    view_zenith: Annotated[str | None, option("View zenith angle, degrees.", "X|COLUMN", panel=WATER)] = None,
+    sensor: Annotated[
+        str | None, option("The sensor that the bands belong to, or 'none'.", "NAME|FILE", panel=READING)
+    ] = None,
+) -> dict[str, Any]:
+    return given(**locals())
+
+
+def fit_options(
+    depth: Annotated[str | None, option("Depth in m, or 'fit' to retrieve it.", "X|COLUMN|fit", panel=WATER)] = None,
+    bottom: Bottom = None,
+    noise: Annotated[str | None, option("field, satellite, or a deviation in 1/sr.", "NAME|X", panel=FIT)] = None,
+    fit_range: Annotated[str | None, option("Wavelengths to fit; by default 400:900.", "NM:NM", panel=FIT)] = None,
+    threads: Threads = None,
+) -> dict[str, Any]:
+    return given(**locals())

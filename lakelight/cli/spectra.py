@@ -1,0 +1,60 @@
+"""Commands that simulate, invert and resample spectra."""
+
+import textwrap
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import lakelight
+from lakelight.cli import options
+from lakelight.cli.app import app, show, split, with_options
+from lakelight.cli.options import Output, Source, TargetSensor, TargetWavelengths, Threads, option
+
+
+@app.command()
+@with_options(fit=options.fit_options, conditions=options.condition_options, optics=options.optics_options)
+def invert(
+    source: Source,
+    fit: dict[str, Any],
+    conditions: dict[str, Any],
+    optics: Any,
+    output: Output = None,
+    extras: Annotated[list[str] | None, option("More columns: iops, kd, fit, terms.", "LIST")] = None,
+) -> None:
+    """Retrieve chlorophyll, suspended matter and CDOM, with 90 % intervals."""
+    show(lakelight.invert(source, output, optics=optics, extras=split(extras), **fit, **conditions), output)
+
+
+@app.command()
+@with_options(water=options.water_options, optics=options.optics_options)
+def forward(
+    water: dict[str, Any],
+    optics: Any,
+    waters: Annotated[Path | None, typer.Argument(help="A table with columns chl, tsm, cdom, ...")] = None,
+    output: Output = None,
+    sensor: TargetSensor = None,
+    wavelengths: TargetWavelengths = None,
+    extras: Annotated[list[str] | None, option("More columns: iops, kd, terms, jacobian.", "LIST")] = None,
+    threads: Threads = None,
+) -> None:
+    """Simulate the spectrum of one water, or of each in a table."""
+    settings = {"sensor": sensor, "wavelengths": wavelengths, "optics": optics, "threads": threads}
+    show(lakelight.forward(waters, output, extras=split(extras), **settings, **water), output)
+
+
+@app.command()
+def resample(
+    source: Source, output: Output = None, sensor: TargetSensor = None, wavelengths: TargetWavelengths = None
+) -> None:
+    """Average hyperspectral Rrs over a sensor's bands."""
+    show(lakelight.resample(source, output, sensor=sensor, wavelengths=wavelengths), output)
+
+
+@app.command("list")
+def list_names(topic: Annotated[str | None, typer.Argument(help="sensors, optics, terms, flags, ...")] = None) -> None:
+    """Show what can be chosen by name."""
+    for title, rows in lakelight.list_names(topic).groupby("topic", sort=False):
+        print(f"{title}:")
+        for name, description in zip(rows["name"], rows["description"], strict=True):
+            print(textwrap.fill(description, 118, initial_indent=f"  {name:<20} ", subsequent_indent=" " * 23))

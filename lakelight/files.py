@@ -1,0 +1,82 @@
+"""Paths in and out: errors that name the file, and writes that never leave half a file or touch an input."""
+
+import os
+import tomllib
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from rtcore.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def existing(path: PathLike) -> Path:
+    path = Path(path).expanduser()
+    if not path.exists():
+        raise InputError(f"{path}: there is no such file. Check the name and the folder.")
+    return path
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put the file's name in front of any complaint about its contents."""
+    name = str(Path(str(source)).expanduser()) if is_path(source) else None
+    try:
+        yield
+    except InputError as error:
+        if name is None or str(error).startswith(name):
+            raise
+        raise InputError(f"{name}: {error}") from None
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    try:
+        return tomllib.loads(existing(path).read_text("utf-8-sig"))
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: this is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: this is not valid TOML: {error}.") from None
+
+
+def check_output(output: PathLike | None, *inputs: object) -> None:
+    """Before any work starts, refuse an output that cannot be written or that is one of the inputs."""
+    if output is None:
+        return
+    path = Path(output).expanduser()
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file to write.")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: the folder {path.parent} does not exist. Create it, or write somewhere else.")
+    if not os.access(path if path.exists() and not path.is_file() else path.parent, os.W_OK):
+        raise InputError(f"{path}: the folder {path.parent} is not writable. Write somewhere else.")
+    for source in (Path(str(each)).expanduser() for each in inputs if is_path(each)):
+        if path.exists() and source.exists() and path.samefile(source):
+            raise InputError(f"{path} is an input, and inputs are never overwritten. Choose another output name.")
+
+
+@contextmanager
+def replacing(output: PathLike) -> Iterator[Path]:
+    """A temporary path that becomes `output` once the block has finished."""
+    path = Path(output).expanduser()
+    if path.exists() and not path.is_file():  # a device or a pipe cannot be replaced
+        yield path
+        return
+    path = path.resolve()
+    temporary = path.with_name(f".{path.stem[:80]}.{uuid.uuid4().hex[:8]}.tmp{path.suffix}")
+    try:
+        yield temporary
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(output: PathLike, text: str) -> None:
+    with replacing(output) as temporary:
+        temporary.write_text(text, "utf-8")

@@ -1,0 +1,88 @@
+"""Waters in, spectra out."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inversions.retrieval import EXTRAS, by_band, optical_columns
+from lakelight.choices import Bottom, OpticsLike, Wavelengths, load_optics, target_bands
+from lakelight.files import PathLike, check_output, naming
+from lakelight.tables.write import combine, write_table
+from lakelight.waters import Waters, describe_waters
+from rtcore import terms
+from rtcore.attenuation import is_optically_deep
+from rtcore.errors import choose
+from rtcore.model import Model
+from rtcore.optics import Transfer
+from rtcore.typing import Array, Number
+
+FORWARD_EXTRAS: Mapping[str, str] = {
+    "iops": EXTRAS["iops"],
+    "kd": EXTRAS["kd"],
+    "terms": "the nuisance terms that were used",
+    "jacobian": "the slope of Rrs along ln chl, ln tsm, ln cdom and any other term given",
+}
+
+
+def forward(
+    waters: Any = None,
+    output: PathLike | None = None,
+    *,
+    sensor: PathLike | None = None,
+    wavelengths: Wavelengths | None = None,
+    optics: OpticsLike = None,
+    bottom: Bottom | None = None,
+    extras: Collection[str] = (),
+    threads: int | None = None,
+    **values: Number,
+) -> pd.DataFrame:
+    """Simulate Rrs, Kd(490) and Secchi depth, in the layout that `invert` reads.
+
+    Args:
+        waters: A table (file or frame) with one water per row, in columns named like `values` or `bottom`.
+        output: A file to write the result to.
+        sensor: A sensor's name, or a file of band responses.
+        wavelengths: In nm, as numbers or as `400:900:5`, which is the default.
+        optics: They supply the formulas, and the typical value of each nuisance term left out.
+        bottom: `sand`, `mud` (the default), `plants`, a mix such as `sand=0.7,plants=0.3`, or an albedo file.
+        extras: Any of `iops`, `kd`, `terms` and `jacobian`.
+        threads: The default is one per core.
+        values: `chl` (mg/m3), `tsm` (g/m3) and `cdom` (1/m at 440 nm); optionally `depth` (m), `temperature`,
+            `salinity`, `sun_zenith`, `view_zenith` and any nuisance term. Each is a number or one per row.
+    """
+    check_output(output, waters, optics, bottom, sensor)
+    extras = [extras] if isinstance(extras, str) else extras
+    for extra in extras:
+        choose("extra", extra, FORWARD_EXTRAS)
+    bands, chosen = target_bands(sensor, wavelengths), load_optics(optics)
+    with naming(waters):
+        water = describe_waters(waters, values, chosen, bottom)
+    model = Model(bands, water.optics.physics, water.shallow)
+    results = _clarity(model, water) | by_band("Rrs", model, model.rrs(water.states, water.conditions, threads))
+    if "terms" in extras:
+        state = terms.decode(water.states)._asdict()
+        results |= {name: state[name] for name in terms.NUISANCE_TERMS if name not in water.given}
+    if {"iops", "kd"} & set(extras):
+        results |= optical_columns(model, water.states, water.conditions, extras)
+    if "jacobian" in extras:
+        slopes = model.jacobian(water.states, water.conditions)[1]
+        for name in water.given:
+            results |= by_band(f"slope_{name}", model, slopes[:, :, terms.INDEX[name]])
+    frame = combine(water.columns, results)
+    write_table(frame, output)
+    return frame
+
+
+def _clarity(model: Model, water: Waters) -> dict[str, Array]:
+    *logs, log_lowest_kd = model.clarity(water.states, water.conditions).values
+    results = {}
+    for name, log in zip(("kd490", "secchi"), logs, strict=True):
+        offset, gain, _ = np.array([each.transfer.get(name, Transfer()) for each in water.optics.types]).T
+        results[name] = np.exp(offset @ water.shares + gain @ water.shares * log)
+    if water.shallow:
+        depth = terms.decode(water.states).depth
+        results["bottom_share"] = model.properties(water.states, water.conditions)["bottom_share"].max(axis=1).round(9)
+        results["optically_deep"] = is_optically_deep(depth, np.exp(log_lowest_kd), results["secchi"])
+    return results

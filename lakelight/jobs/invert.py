@@ -1,0 +1,64 @@
+"""Spectra in; chlorophyll, suspended matter and CDOM out, with error bars."""
+
+import time
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import pandas as pd
+
+from inversions import flags
+from inversions.binning import FIT_RANGE
+from inversions.least_squares import LeastSquares
+from inversions.noise import noise_from
+from inversions.posterior import Assumptions, Posterior
+from inversions.retrieval import Retriever
+from lakelight.choices import Bottom, OpticsLike, load_optics, parse_range, with_bottom
+from lakelight.files import PathLike, check_output, naming
+from lakelight.messages import log, plural, progress
+from lakelight.reading import read
+from lakelight.tables.write import combine, write_table
+from rtcore.errors import InputError
+from rtcore.typing import Array, Number
+
+
+def invert(
+    source: Any,
+    output: PathLike | None = None,
+    *,
+    optics: OpticsLike = None,
+    depth: Number = None,
+    bottom: Bottom | None = None,
+    noise: str | float = "field",
+    fit_range: str | Sequence[float] = FIT_RANGE,
+    extras: Collection[str] = (),
+    threads: int | None = None,
+    **reading: Any,
+) -> pd.DataFrame:
+    """Retrieve chlorophyll-a, TSM, CDOM, Kd(490) and Secchi depth, each with its 90 % interval."""
+    check_output(output, source, optics, bottom, reading.get("sensor"))
+    fit_depth = isinstance(depth, str) and depth == "fit"
+    if bottom is not None and depth is None:
+        raise InputError("A bottom needs a depth. Give it in m, as a column's name, or as 'fit' to retrieve it.")
+    chosen, cover = with_bottom(load_optics(optics), bottom)
+    assumptions = Assumptions(chosen, noise_from(noise), parse_range(fit_range), fit_depth, cover)
+    table = read(source, depth=None if fit_depth else depth, **reading)
+    with naming(source):
+        posterior = Posterior(table.spectra.bands, assumptions)
+    began = time.perf_counter()
+    with progress("Inverting", len(table.spectra)) as advance:
+        retrieval = Retriever(LeastSquares(posterior), extras)(table.spectra, threads, advance)
+    for note in table.notes:
+        log.info(note)
+    _summarise(posterior, retrieval.flags, time.perf_counter() - began)
+    frame = combine(table.columns, retrieval.values | {"flags": flags.names(retrieval.flags)})
+    write_table(frame, output)
+    return frame
+
+
+def _summarise(posterior: Posterior, raised: Array, seconds: float) -> None:
+    given, used = posterior.input_bands, posterior.input_bands.wavelengths[posterior.binning.used]
+    binned = f", merged into {len(posterior.bands)}" if len(posterior.bands) < len(used) else ""
+    sensor = f", as {given.sensor}" if given.sensor else ""
+    log.info(f"Inverted {plural(len(raised), 'spectrum', 'spectra')} in {seconds:.1f} s with the optics '{posterior.optics.name}'.")
+    log.info(f"Bands used: {len(used)} of {len(given)}, {used.min():g}-{used.max():g} nm{binned}{sensor}.")
+    log.info(f"Flags: {', '.join(f'{name} {count:,}' for name, count in flags.counts(raised).items()) or 'none'}.")

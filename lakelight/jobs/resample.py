@@ -1,0 +1,56 @@
+"""Spectra at another sensor's bands."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lakelight.choices import Wavelengths, target_bands
+from lakelight.files import PathLike, check_output, naming
+from lakelight.messages import log, plural
+from lakelight.reading import read
+from lakelight.tables.write import combine, write_table
+from rtcore.errors import InputError
+
+
+def resample(
+    source: Any,
+    output: PathLike | None = None,
+    *,
+    sensor: PathLike | None = None,
+    wavelengths: Wavelengths | None = None,
+    **reading: Any,
+) -> pd.DataFrame:
+    """Average hyperspectral Rrs over a sensor's bands, or interpolate it to other wavelengths.
+
+    Args:
+        source: Anything that `read` takes. For an array, pass `read(array, wavelengths=...)`.
+        output: A file to write the result to.
+        sensor: The sensor to resample to: a name, or a file of band responses.
+        wavelengths: Or the wavelengths to resample to, in nm.
+        reading: The other arguments of `read`.
+    """
+    check_output(output, source, sensor)
+    if sensor is None and wavelengths is None:
+        raise InputError("Say what to resample to: give a sensor or wavelengths.")
+    bands, table = target_bands(sensor, wavelengths), read(source, **reading)
+    spectra = table.spectra
+    given = spectra.bands.wavelengths
+    covered = np.isfinite(bands.resample(given, np.ones((1, len(given))))[0])
+    with naming(source):
+        if not covered.any():
+            raise InputError(
+                f"Its {len(given)} bands at {given.min():g}-{given.max():g} nm cover none of the new ones. "
+                "Resampling needs a spectrum sampled every 15 nm or closer."
+            )
+    if not covered.all():
+        log.warning(f"Left out, since the spectra do not cover them: {', '.join(bands.select(~covered).labels())}.")
+    bands = bands.select(covered)
+    results = dict(zip(bands.labels(), bands.resample(given, spectra.rrs).T, strict=True))
+    if spectra.uncertainty is not None:  # neighbouring bands err together, so averaging does not shrink it
+        errors = bands.resample(given, spectra.uncertainty).T
+        results |= {f"{label}_unc": error for label, error in zip(bands.labels(), errors, strict=True)}
+    log.info(f"Resampled {plural(len(spectra), 'spectrum', 'spectra')} to {plural(len(bands), 'band')}.")
+    frame = combine(table.columns, results)
+    write_table(frame, output)
+    return frame

@@ -1,0 +1,28 @@
+"""What a job tells its user. Summaries and warnings go to the `lakelight` logger, never to standard output."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rtcore.jit.threads import Progress, silent
+
+log = logging.getLogger("lakelight")
+
+
+@contextmanager
+def progress(description: str, total: int) -> Iterator[Progress]:
+    """A progress bar, if summaries are shown and standard error is a terminal."""
+    if not (log.isEnabledFor(logging.INFO) and sys.stderr.isatty()):
+        yield silent
+        return
+    from rich.console import Console
+    from rich.progress import Progress as Bar
+
+    with Bar(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(description, total=total)
+        yield lambda done: bar.advance(task, done)
+
+
+def plural(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"

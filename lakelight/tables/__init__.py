@@ -1,0 +1,1 @@
+"""Tables of spectra: reading them as people save them, and writing results."""

@@ -1,0 +1,77 @@
+"""Waters to simulate, from a table, from arguments, or from both."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from lakelight.choices import Bottom, cover_terms, with_bottom
+from lakelight.files import is_path
+from lakelight.tables.cells import numbers, read_frame
+from rtcore.conditions import Conditions
+from rtcore.errors import InputError, choose
+from rtcore.optics import Optics
+from rtcore.terms import BOTTOM_TERMS, CONSTITUENTS, TERMS
+from rtcore.typing import Array, Number
+
+_INPUTS = dict.fromkeys([*TERMS, *Conditions._fields])
+
+
+@dataclass(frozen=True, eq=False)
+class Waters:
+    """Encoded states (terms, rows), each type's share in them, and the columns that described them."""
+
+    optics: Optics
+    states: Array
+    shares: Array
+    conditions: Conditions
+    given: list[str]
+    columns: pd.DataFrame
+
+    @property
+    def shallow(self) -> bool:
+        return "depth" in self.given
+
+
+def describe_waters(table: Any, values: Mapping[str, Number], optics: Optics, bottom: Bottom | None) -> Waters:
+    columns = _columns(table, {name: value for name, value in values.items() if value is not None})
+    by_name = {str(name).strip().lower(): columns.iloc[:, index] for index, name in enumerate(columns.columns)}
+    inputs = {name: numbers(by_name[name]) for name in _INPUTS if name in by_name}
+    for name in CONSTITUENTS:
+        if name not in inputs:
+            raise InputError(f"{name} is missing. Give it ({TERMS[name].unit}) as a value, or as a column of that name.")
+    conditions = Conditions(**{name: inputs.pop(name) for name in Conditions._fields if name in inputs}).check()
+    optics, cover = with_bottom(optics, bottom)
+    if "depth" in inputs:
+        inputs["depth"] = np.where(np.isnan(inputs["depth"]), np.inf, inputs["depth"])
+    elif bottom is not None or set(inputs) & set(BOTTOM_TERMS):
+        raise InputError("A bottom needs a depth. Give the depth in m.")
+    named = _cover_by_row(by_name["bottom"]) if "bottom" in by_name and not cover else cover or cover_terms("mud")
+    states, shares = optics.typical({**named, **inputs})
+    return Waters(optics, states, shares, conditions, list(inputs), columns)
+
+
+def _columns(table: Any, values: Mapping[str, Number]) -> pd.DataFrame:
+    """The table, with the arguments as further columns."""
+    for name in values:
+        choose("argument", name, _INPUTS)
+    frame = None if table is None else read_frame(table) if is_path(table) else pd.DataFrame(table)
+    try:
+        arrays = {name: np.asarray(value, float) for name, value in values.items()}
+        (rows,) = np.broadcast_shapes((1 if frame is None else len(frame),), *(each.shape for each in arrays.values()))
+        frame = pd.DataFrame(index=range(rows)) if frame is None else frame
+        added = {name: np.broadcast_to(value, len(frame)) for name, value in arrays.items()}
+    except ValueError:
+        raise InputError(f"Each of {', '.join(values)} must be a number, or a list with one number per row.") from None
+    for name in (str(name).strip().lower() for name in frame.columns):
+        if name in added:
+            raise InputError(f"{name} is given both as a column and as a value. Leave one of them out.")
+    return frame.assign(**added)
+
+
+def _cover_by_row(bottoms: pd.Series) -> dict[str, Array]:
+    names, which = np.unique(np.asarray(bottoms.fillna(""), str), return_inverse=True)
+    covers = [cover_terms(name.strip() or "mud") for name in names]
+    return {term: np.array([cover[term] for cover in covers])[which] for term in cover_terms("mud")}

@@ -1,0 +1,1 @@
+"""Look-up tables of Rrs: build them, store them in HDF5, open and interpolate them."""

@@ -1,0 +1,1 @@
+"""The physics of lakelight. Arrays in, arrays out."""

@@ -1,0 +1,49 @@
+"""What is known about an observation besides the water's constituents."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtcore.reflectance import Geometry
+from rtcore.terms import refuse_invalid
+from rtcore.typing import Array, Number
+from rtcore.water import REFERENCE_TEMPERATURE
+
+LIMITS = {
+    "temperature": (-2.0, 45.0, "degC"),
+    "salinity": (0.0, 50.0, "PSU"),
+    "sun_zenith": (0.0, 89.0, "degrees"),
+    "view_zenith": (0.0, 89.0, "degrees"),
+}
+
+
+class Conditions(NamedTuple):
+    """Water temperature (degC), salinity (PSU) and zenith angles in air (degrees): one value, or one per row."""
+
+    temperature: Number = REFERENCE_TEMPERATURE
+    salinity: Number = 0.0
+    sun_zenith: Number = 30.0
+    view_zenith: Number = 0.0
+
+    def check(self) -> "Conditions":
+        """Refuse values that no lake has."""
+        for name, value in self._asdict().items():
+            values = np.atleast_1d(np.asarray(value, float))
+            low, high, unit = LIMITS[name]
+            refuse_invalid(name, values, within_limits(name, values), f"between {low:g} and {high:g} {unit}")
+        return self
+
+    def take(self, rows: Number) -> "Conditions":
+        return Conditions(*(value[rows] if np.ndim(value) else value for value in self))
+
+    def geometry(self) -> Geometry:
+        return Geometry.from_angles(self.sun_zenith, self.view_zenith)
+
+    def table(self) -> Array:
+        """Temperature, salinity and `Geometry`, as (5, rows); one row if nothing varies."""
+        return np.array(np.broadcast_arrays(*np.atleast_1d(self.temperature, self.salinity, *self.geometry())), float)
+
+
+def within_limits(name: str, values: Array) -> Array:
+    low, high, _ = LIMITS[name]
+    return (values >= low) & (values <= high)

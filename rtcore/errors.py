@@ -1,0 +1,27 @@
+"""The one exception that bad input raises, and the checks that raise it."""
+
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The message names the place and the fix."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`."""
+    names = [str(each) for each in known]
+    close = get_close_matches(str(name), names, n=1) or get_close_matches(str(name).lower(), names, n=1)
+    hint = f" Did you mean '{close[0]}'?" if close else ""
+    listed = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
+    return InputError(f"Unknown {kind} '{name}'.{hint} Choose from: {listed}.")
+
+
+def choose(kind: str, name: str, options: Mapping[str, T]) -> T:
+    """Look `name` up, or say what could have been chosen."""
+    if name not in options:
+        raise unknown(kind, name, options)
+    return options[name]

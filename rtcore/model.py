@@ -1,0 +1,118 @@
+"""The forward model, prepared once for a set of bands."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rtcore import attenuation, formulas, kernels, nodes, reflectance, terms
+from rtcore.bands import Bands
+from rtcore.conditions import Conditions
+from rtcore.formulas import Formulas, Medium
+from rtcore.jit.threads import chunks, parallel
+from rtcore.jit.types import Constant, Packed
+from rtcore.jit.vector import DOUBLE, Precision
+from rtcore.kernels import VALUE, Batch, Setting, Tables
+from rtcore.nodes import Node
+from rtcore.physics import Physics
+from rtcore.terms import N_TERMS, State
+from rtcore.typing import Array, Number
+
+_BLOCKS_PER_CALL = 4096
+_USUAL = Conditions()
+
+
+class Clarity(NamedTuple):
+    """ln Kd(490), ln Secchi depth and ln Kd at the clearest band: values (3, rows), slopes (3, terms, rows)."""
+
+    values: Array
+    slopes: Array
+
+
+class Model:
+    """Rrs and the optical properties behind it, for encoded states (terms, rows). Results have rows first."""
+
+    def __init__(self, bands: Bands, physics: Physics, shallow: bool = False, precision: Precision = DOUBLE) -> None:
+        physics.check_covers(bands.wavelengths)
+        self.bands, self.physics, self.shallow, self.precision = bands, physics, shallow, precision
+        self.formulas = Formulas(physics.reflectance, physics.shallow if shallow else "")
+        self.coefficients = physics.coefficients or reflectance.MODELS[physics.reflectance].coefficients
+        self._nodes, self._first_node = nodes.build(bands, physics)
+
+    @cached_property
+    def tables(self) -> Tables:
+        """The model as kernels see it."""
+        padding = (0.0,) * (reflectance.MAX_COEFFICIENTS - len(self.coefficients))
+        for_secchi, _ = nodes.build(Bands.at(attenuation.SECCHI_WAVELENGTHS), self.physics)
+        coefficients = tuple(map(float, self.coefficients)) + padding
+        table = np.vstack([self._nodes, for_secchi]).astype(self.precision.dtype)
+        return Tables(Constant(self.formulas), coefficients, table, self._first_node)
+
+    def setting(self) -> Setting:
+        """Working space for one thread."""
+        conditions = Packed.scratch(self.precision, 5)
+        conditions.values[:] = np.nan
+        return Setting(conditions, Packed.scratch(self.precision, len(self.tables.nodes), 2))
+
+    def rrs(self, states: Array, conditions: Conditions = _USUAL, threads: int | None = 1) -> Array:
+        """Rrs in 1/sr, (rows, bands)."""
+        return self._run(kernels.forward, (len(self.bands),), states, conditions, threads).T
+
+    def jacobian(self, states: Array, conditions: Conditions = _USUAL) -> tuple[Array, Array]:
+        """Rrs, and its slopes along the encoded terms (rows, bands, terms)."""
+        out = self._run(kernels.jacobian, (len(self.bands), N_TERMS + 1), states, conditions)
+        return out[:, VALUE].T, np.moveaxis(out[:, :VALUE], -1, 0)
+
+    def clarity(self, states: Array, conditions: Conditions = _USUAL) -> Clarity:
+        out = self._run(kernels.clarity, (3, N_TERMS + 1), states, conditions)
+        return Clarity(out[:, VALUE], out[:, :VALUE])
+
+    def properties(self, states: Array, conditions: Conditions = _USUAL) -> dict[str, Array]:
+        """Absorption, backscattering and Kd in 1/m, and in shallow water the bottom's share of rrs, by band."""
+        state, node, medium = self.on_nodes(states, conditions)
+        iops = formulas.inherent_properties(state, node, medium)
+        on_nodes = {
+            "a": iops.a,
+            "a_water": medium.water_absorption,
+            "a_phyto": formulas.phytoplankton_absorption(state, node),
+            "a_nap": formulas.nap_absorption(state, node),
+            "a_cdom": formulas.cdom_absorption(state, node),
+            "bb": iops.bb,
+            "bb_water": iops.bbw,
+            "bb_particles": iops.bbp,
+            "Kd": attenuation.kd_lee_2013(iops, medium.geometry.sun_zenith),
+        }
+        if self.shallow:
+            albedo = formulas.bottom_albedo(state, node)
+            column, bottom = formulas.shallow_parts(self.formulas, iops, medium, state.depth, albedo)
+            on_nodes["bottom_share"] = np.clip(bottom / (column + bottom), 0, 1)
+        return {name: self.to_bands(np.broadcast_to(value, iops.a.shape)) for name, value in on_nodes.items()}
+
+    def euphotic_depth(self, states: Array, conditions: Conditions = _USUAL) -> Array:
+        """The depth in m that 1 % of photosynthetically active light reaches, bottom aside."""
+        model = Model(Bands.at(attenuation.PAR_WAVELENGTHS), self.physics)
+        return attenuation.euphotic_depth(model.properties(states, conditions)["Kd"])
+
+    def on_nodes(self, states: Array, conditions: Conditions = _USUAL) -> tuple[State, Node, Medium]:
+        """The arguments of `formulas` as NumPy arrays that broadcast to (rows, nodes)."""
+        conditions = Conditions(*(np.reshape(value, (-1, 1)) for value in conditions))
+        node = Node(*self._nodes.T)
+        water = formulas.pure_water(node, conditions.temperature, conditions.salinity)
+        return terms.decode(states[:, :, None]), node, Medium(*water, conditions.geometry(), self.coefficients)
+
+    def to_bands(self, on_nodes: Array) -> Array:
+        """Weighted means over each band's nodes, along the last axis."""
+        return np.add.reduceat(on_nodes * Node(*self._nodes.T).weight, self._first_node[:-1], axis=-1)
+
+    def _run(
+        self, kernel: Callable[..., None], shape: Number, states: Array, conditions: Conditions, threads: int | None = 1
+    ) -> Array:
+        packed, known = Packed.of(self.precision, states), Packed.of(self.precision, conditions.table())
+        out = Packed(self.precision, *shape, rows=states.shape[1])
+
+        def run(blocks: slice) -> None:
+            kernel(self.tables, self.setting(), Batch(packed, known, out, blocks.start, blocks.stop))
+
+        list(parallel(run, chunks(packed.blocks.shape[1], _BLOCKS_PER_CALL), threads))
+        return out.values

@@ -1,0 +1,183 @@
+"""What is known about a kind of water: priors over its state, and how far the model misses its spectra."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rtcore import terms
+from rtcore.bands import Bands
+from rtcore.errors import InputError, choose
+from rtcore.physics import OWN_SPECTRA, Physics
+from rtcore.terms import INDEX, N_WATER_TERMS, TERMS, WATER_TERMS
+from rtcore.typing import Array, Number
+
+PRODUCTS = ("chl", "tsm", "cdom", "kd490", "secchi")
+
+# Model error between its knots, which no calibration has seen: a smooth process of this size and length.
+_UNSEEN_ERROR = 0.05
+_UNSEEN_LENGTH_NM = 20.0
+_NARROW_BAND_NM = 25.0
+
+
+class Transfer(NamedTuple):
+    """From the model's value of a product to a measurement in a water body that the optics have not seen.
+
+    ln measured = offset + gain ln modelled + a normal error with standard deviation `spread`.
+    """
+
+    offset: float = 0.0
+    gain: float = 1.0
+    spread: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class WaterType:
+    """A Gaussian prior over the encoded water terms, and the relative model error at the optics' knots.
+
+    A term with no variance is fixed.
+    """
+
+    name: str
+    weight: float
+    mean: Array
+    covariance: Array
+    error_mean: Array
+    error_covariance: Array
+    transfer: Mapping[str, Transfer] = field(default_factory=dict)
+
+    @property
+    def free(self) -> Array:
+        return np.flatnonzero(np.diag(self.covariance) > 0)
+
+    def given(self, known: list[int], values: Array) -> tuple[Array, Array, Array]:
+        """Condition on terms with encoded `values` (known, rows).
+
+        Returns the means (terms, rows), the covariance, and the log of weight times density for each row.
+        """
+        useful = [position for position, index in enumerate(known) if index in self.free]
+        seen = [known[position] for position in useful]
+        block, away = self.covariance[np.ix_(seen, seen)], values[useful] - self.mean[seen, None]
+        away = np.clip(away, *np.sqrt(np.diag(block))[:, None] * np.array([-4, 4])[:, None, None])  # no wild guesses
+        precision = np.linalg.inv(block)
+        gain = self.covariance[:, seen] @ precision
+        means = self.mean[:, None] + np.einsum("ij,jr->ir", gain, away)
+        covariance = self.covariance - gain @ self.covariance[seen]
+        means[known], covariance[known], covariance[:, known] = values, 0, 0
+        distance = np.einsum("ir,ij,jr->r", away, precision, away)
+        return means, covariance, np.log(self.weight) - (distance + np.linalg.slogdet(block)[1]) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Optics:
+    """A mixture of water types, with the physics they were learned under.
+
+    `knots` are the wavelengths in nm at which the types state their model error. `tails` is the degrees of freedom
+    of that error's Student-t distribution; infinity makes it normal.
+    """
+
+    name: str
+    source: str
+    physics: Physics
+    knots: Array
+    tails: float
+    types: tuple[WaterType, ...]
+
+    def __repr__(self) -> str:
+        return f"<Optics '{self.name}': {len(self.types)} water types, {self.physics.reflectance}>"
+
+    def fixed(self, **values: float) -> "Optics":
+        """Optics in which these terms are known, in their own units."""
+        if not values:
+            return self
+        known = [_water_term(name) for name in values]
+        encoded = terms.encode(values)[known]
+        conditioned = [water.given(known, encoded) for water in self.types]
+        weights = softmax(np.array([log_weight[0] for _, _, log_weight in conditioned]))
+        types = (
+            replace(water, weight=max(float(weight), 1e-12), mean=means[:, 0], covariance=covariance)
+            for water, weight, (means, covariance, _) in zip(self.types, weights, conditioned, strict=True)
+        )
+        return replace(self, types=tuple(types))
+
+    def freed(self, name: str, spread: float | None = None, median: float | None = None) -> "Optics":
+        """Optics in which a term is independent of the others, with this spread (by default the literature's)."""
+        index = _water_term(name)
+        spread = TERMS[name].spread if spread is None else spread
+        if not 0 <= spread < np.inf:
+            raise InputError(f"The spread of {name} is {spread:g}; it must be zero or more.")
+        types = []
+        for water in self.types:
+            mean, covariance = water.mean.copy(), water.covariance.copy()
+            covariance[index], covariance[:, index], covariance[index, index] = 0, 0, spread**2
+            if median is not None:
+                mean[index] = TERMS[name].encode(median)
+            types.append(replace(water, mean=mean, covariance=covariance))
+        return replace(self, types=tuple(types))
+
+    def with_spectrum(self, name: str, wavelengths: Array, values: Array) -> "Optics":
+        """Optics with a spectrum of the user's. The terms that scale and tilt it are centred on it."""
+        spectra = {**self.physics.spectra, name: (np.asarray(wavelengths, float), np.asarray(values, float))}
+        optics, kind = replace(self, physics=replace(self.physics, spectra=spectra)), OWN_SPECTRA[name]
+        medians = {term: TERMS[term].default for term in kind.terms}
+        if kind.reference and len(kind.terms) > 1:
+            medians[kind.terms[0]] = float(np.interp(kind.reference, wavelengths, values))
+        for term, median in medians.items():
+            optics = optics.freed(term, 0.0 if term == "cyano_share" else TERMS[term].spread / 2, median)
+        return optics
+
+    def typical(self, values: Mapping[str, Number]) -> tuple[Array, Array]:
+        """Encoded states (terms, rows) in which the terms left out are the expected ones, given the others.
+
+        Glint is no property of the water, so a free `offset` stays zero. Also returns each type's share (types, rows).
+        """
+        states = terms.encode(values)
+        known = [INDEX[name] for name in values if name in WATER_TERMS and name != "offset"]
+        conditioned = [water.given(known, states[known]) for water in self.types]
+        shares = softmax(np.array([log_weight for _, _, log_weight in conditioned]))
+        expected = sum(share * means for share, (means, _, _) in zip(shares, conditioned, strict=True))
+        missing = [INDEX[name] for name in WATER_TERMS if name not in values]
+        if INDEX["offset"] in missing and INDEX["offset"] in self.types[0].free:
+            missing.remove(INDEX["offset"])
+        states[missing] = expected[missing]
+        return states, shares
+
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Encoded states of deep water (terms, count) from the prior, and the type of each."""
+        weights = np.array([water.weight for water in self.types])
+        kinds = rng.choice(len(weights), count, p=weights / weights.sum())
+        states = np.repeat(terms.encode({}), count, axis=1)
+        for kind, water in enumerate(self.types):
+            rows = np.flatnonzero(kinds == kind)
+            states[:N_WATER_TERMS, rows] = water.mean[:, None]
+            factor = np.linalg.cholesky(water.covariance[np.ix_(water.free, water.free)])
+            states[np.ix_(water.free, rows)] += factor @ rng.standard_normal((len(water.free), len(rows)))
+        return states, kinds
+
+    def error_basis(self, bands: Bands) -> tuple[Array, Array]:
+        """How model error at the knots maps to bands (bands, knots), and the covariance of what the knots miss."""
+        spans = [np.linspace(-0.4, 0.4, 5) * band.width if band.width > _NARROW_BAND_NM else [0.0] for band in bands]
+        points = np.concatenate([band.centre + np.asarray(span) for band, span in zip(bands, spans, strict=True)])
+        counts = [len(span) for span in spans]
+        average = np.repeat(np.diag(1 / np.array(counts)), counts, axis=1)
+        hats = np.column_stack([np.interp(points, self.knots, hat) for hat in np.eye(len(self.knots))])
+        cross = _smooth_covariance(points, self.knots)
+        explained = cross @ np.linalg.solve(_smooth_covariance(self.knots, self.knots), cross.T)
+        return average @ hats, average @ (_smooth_covariance(points, points) - explained) @ average.T
+
+
+def softmax(logs: Array) -> Array:
+    """Shares along the first axis, from their logarithms."""
+    shares = np.exp(logs - logs.max(axis=0))
+    return shares / shares.sum(axis=0)
+
+
+def _smooth_covariance(first: Array, second: Array) -> Array:
+    """Matern's covariance with one derivative."""
+    distance = np.sqrt(3) * np.abs(first[:, None] - second) / _UNSEEN_LENGTH_NM
+    return _UNSEEN_ERROR**2 * (1 + distance) * np.exp(-distance)
+
+
+def _water_term(name: str) -> int:
+    return choose("term", name, {term: INDEX[term] for term in WATER_TERMS})

@@ -1,0 +1,158 @@
+"""`Optics` as plain data, and the optics that ship with the package. `docs/optics.md` describes the format."""
+
+import tomllib
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from rtcore import terms
+from rtcore.document import Section, check_format, rounded
+from rtcore.errors import InputError, choose
+from rtcore.optics import PRODUCTS, Optics, Transfer, WaterType
+from rtcore.physics import OWN_SPECTRA, Physics
+from rtcore.tables import DATA
+from rtcore.terms import TERMS, WATER_TERMS
+from rtcore.typing import Array
+
+FORMAT = "lakelight-optics"
+VERSION = 1
+DEFAULT_OPTICS = "literature"
+
+_TYPE_KEYS = ("name", "weight", "prior", "correlation", "error_mean", "error_spread", "error_correlation", "transfer")
+_NAMED_CHOICES = ("reflectance", "shallow", "phytoplankton")
+# What a file that states no model error gets: a broad part, and one that changes from band to band.
+_DEFAULT_KNOTS = [400, 412, 443, 490, 510, 560, 620, 665, 674, 681, 709, 754, 779, 865, 900]
+_DEFAULT_ERROR, _DEFAULT_ERROR_LENGTH_NM, _DEFAULT_ROUGHNESS = 0.04, 100, 0.1
+
+
+def shipped_names() -> list[str]:
+    return sorted(file.stem for file in (DATA / "optics").glob("*.toml"))
+
+
+@cache
+def shipped(name: str) -> Optics:
+    choose("optics", name, dict.fromkeys(shipped_names()))
+    return from_document(tomllib.loads((DATA / "optics" / f"{name}.toml").read_text("utf-8")))
+
+
+def from_document(data: Mapping[str, Any]) -> Optics:
+    """Optics from parsed TOML. A wrong key or value is refused by name."""
+    check_format(data, FORMAT, VERSION)
+    top = Section(data, ("format", "version", "name", "source", "physics", "model_error", "types"))
+    error = top.section("model_error", ("wavelengths", "tails"))
+    knots = error.array("wavelengths", default=_DEFAULT_KNOTS)
+    if not len(knots) or (np.diff(knots) < 1).any():
+        raise error.refuse("wavelengths", "rising by at least 1 nm a step")
+    types = tuple(_read_type(section, knots) for section in top.sections("types", _TYPE_KEYS))
+    if not types:
+        raise top.refuse("types", "one or more [[types]] tables")
+    tails = error.number("tails", np.inf, least=1, infinite=True)
+    return Optics(top.text("name"), top.text("source", ""), _read_physics(top), knots, tails, types)
+
+
+def to_document(optics: Optics) -> dict[str, Any]:
+    physics: dict[str, Any] = {key: getattr(optics.physics, key) for key in _NAMED_CHOICES}
+    if optics.physics.coefficients:
+        physics["coefficients"] = rounded(optics.physics.coefficients)
+    if optics.physics.spectra:
+        physics["spectra"] = {
+            name: {"wavelengths": grid.tolist(), "values": values.tolist()}
+            for name, (grid, values) in optics.physics.spectra.items()
+        }
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": optics.name,
+        "source": optics.source,
+        "physics": physics,
+        "model_error": {"wavelengths": rounded(optics.knots), "tails": float(optics.tails)},
+        "types": [_write_type(water) for water in optics.types],
+    }
+
+
+def _read_physics(top: Section) -> Physics:
+    section = top.section("physics", (*_NAMED_CHOICES, "coefficients", "spectra"))
+    listed = section.section("spectra", OWN_SPECTRA)
+    spectra = {name: listed.section(name, ("wavelengths", "values")) for name in listed}
+    return Physics(
+        **{key: section.text(key) for key in _NAMED_CHOICES if key in section},
+        coefficients=tuple(section.array("coefficients", default=[]).tolist()),
+        spectra={name: (each.array("wavelengths"), each.array("values")) for name, each in spectra.items()},
+    )
+
+
+def _read_type(section: Section, knots: Array) -> WaterType:
+    prior = section.section("prior", WATER_TERMS)
+    mean, spread = np.array([_read_prior(prior, name) for name in WATER_TERMS]).T
+    correlation = np.eye(len(WATER_TERMS))
+    listed = [WATER_TERMS.index(name) for name in prior]
+    if "correlation" in section:
+        correlation[np.ix_(listed, listed)] = _read_correlation(section, "correlation", np.eye(len(listed)))
+    smooth = np.exp(-np.abs(knots[:, None] - knots) / _DEFAULT_ERROR_LENGTH_NM)
+    usual = (1 - _DEFAULT_ROUGHNESS) * smooth + _DEFAULT_ROUGHNESS * np.eye(len(knots))
+    error_spread = section.array("error_spread", knots.shape, [_DEFAULT_ERROR] * len(knots))
+    if (error_spread < 0).any():
+        raise section.refuse("error_spread", "zero or more at each wavelength")
+    transfer = section.section("transfer", PRODUCTS)
+    return WaterType(
+        name=section.text("name"),
+        weight=section.number("weight", 1.0, least=1e-12),
+        mean=mean,
+        covariance=correlation * np.outer(spread, spread),
+        error_mean=section.array("error_mean", knots.shape, [0.0] * len(knots)),
+        error_covariance=_read_correlation(section, "error_correlation", usual) * np.outer(error_spread, error_spread),
+        transfer={name: _read_transfer(transfer.section(name, Transfer._fields)) for name in transfer},
+    )
+
+
+def _read_prior(prior: Section, name: str) -> tuple[float, float]:
+    term, entry = TERMS[name], prior.section(name, ("median", "spread"))
+    median = entry.number("median", term.default)
+    try:
+        terms.check(name, median)
+    except InputError as error:
+        raise InputError(f"'{entry.path('median')}': {error}") from None
+    return float(term.encode(median)), entry.number("spread", term.spread, least=0)
+
+
+def _read_correlation(section: Section, key: str, default: Array) -> Array:
+    matrix = section.array(key, default.shape, default)
+    if not (np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1) and np.linalg.eigvalsh(matrix)[0] > 0):
+        raise section.refuse(key, "symmetric and positive definite, with ones on its diagonal")
+    return matrix
+
+
+def _read_transfer(entry: Section) -> Transfer:
+    return Transfer(entry.number("offset", 0.0), entry.number("gain", 1.0, 0.1), entry.number("spread", 0.0, 0))
+
+
+def _write_type(water: WaterType) -> dict[str, Any]:
+    spread, correlation = _split(water.covariance)
+    error_spread, error_correlation = _split(water.error_covariance)
+    return {
+        "name": water.name,
+        "weight": rounded(water.weight),
+        "correlation": correlation,
+        "error_mean": rounded(water.error_mean, 4),
+        "error_spread": rounded(error_spread),
+        "error_correlation": error_correlation,
+        "prior": {
+            name: {"median": rounded(TERMS[name].decode(mean)), "spread": rounded(size)}
+            for name, mean, size in zip(WATER_TERMS, water.mean, spread, strict=True)
+        },
+        "transfer": {
+            name: dict(zip(Transfer._fields, rounded(transfer, 4), strict=True))
+            for name, transfer in water.transfer.items()
+        },
+    }
+
+
+def _split(covariance: Array) -> tuple[Array, list[list[float]]]:
+    """Standard deviations, and the correlation matrix."""
+    spread = np.sqrt(np.diag(covariance))
+    scale = np.where(spread > 0, spread, 1)
+    correlation = (covariance + covariance.T) / 2 / np.outer(scale, scale)
+    np.fill_diagonal(correlation, 1)
+    return spread, (correlation.round(5) + 0.0).tolist()

@@ -1,0 +1,69 @@
+"""Satellite sensors by name, and how a file's wavelengths are matched to their bands."""
+
+import tomllib
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from rtcore.bands import Band, Bands
+from rtcore.errors import InputError, choose
+from rtcore.tables import DATA
+from rtcore.typing import Array
+
+_RECOGNISED_WITHIN = 1.6  # nm
+
+
+@cache
+def catalogue() -> dict[str, dict[str, Any]]:
+    """The entries of `data/sensors.toml`."""
+    return tomllib.loads((DATA / "sensors.toml").read_text("utf-8"))
+
+
+@cache
+def sensor(name: str) -> Bands:
+    """All the bands of a sensor."""
+    names = {entry["alias"]: key for key, entry in catalogue().items() if "alias" in entry}
+    name = choose("sensor", name.lower(), {key: key for key in catalogue()} | names)
+    return Bands(tuple(Band.flat_topped(*row) for row in catalogue()[name]["bands"]), name)
+
+
+def match(bands: Bands, wavelengths: Array) -> Bands:
+    """The band that each wavelength stands for, labelled by that wavelength."""
+    distance = _distances(wavelengths, bands.wavelengths, np.array([band.centre for band in bands]))
+    nearest = distance.argmin(axis=1)
+    matched = []
+    for row, (wavelength, index) in enumerate(zip(wavelengths, nearest, strict=True)):
+        band, point = bands[index], Band.point(wavelength)
+        if distance[row, index] <= max(5, band.width / 4) and index not in nearest[:row]:
+            matched.append(Band(point.wavelength, band.grid, band.weights, band.name))
+        elif not point.in_model:
+            matched.append(point)
+        else:
+            raise InputError(
+                f"{wavelength:g} nm is not a band of {bands.sensor}, which has "
+                f"{', '.join(f'{each:g}' for each in bands.wavelengths)} nm. Leave the sensor out to use the "
+                "wavelengths as they are, or run 'lakelight resample' first."
+            )
+    return Bands(tuple(matched), bands.sensor)
+
+
+def recognise(wavelengths: Array) -> Bands:
+    """A sensor's bands if four or more wavelengths are given and all are that sensor's; else bands with no width."""
+    visible = wavelengths[wavelengths < 1000]
+    candidates = []
+    for name, entry in catalogue().items():
+        if 4 <= len(visible) <= len(entry["bands"]):
+            distance = _distances(visible, *np.array([row[1:3] for row in entry["bands"]]).T)
+            distinct = len(set(distance.argmin(axis=1))) == len(visible)
+            if distinct and distance.min(axis=1).max() <= _RECOGNISED_WITHIN:
+                candidates.append((round(distance.min(axis=1).mean(), 1), len(entry["bands"]), name))
+    try:
+        return match(sensor(min(candidates)[2]), wavelengths) if candidates else Bands.at(wavelengths)
+    except InputError:
+        return Bands.at(wavelengths)
+
+
+def _distances(wavelengths: Array, nominal: Array, centres: Array) -> Array:
+    """Producers label a band by its nominal wavelength or by its centre, so the nearer one counts."""
+    return np.minimum(np.abs(wavelengths[:, None] - nominal), np.abs(wavelengths[:, None] - centres))

@@ -1,0 +1,39 @@
+import logging
+import shlex
+import sys
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+from lakelight.cli import main
+
+settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+class Run(NamedTuple):
+    failed: bool
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys, tmp_path):
+    """Run a command line in a temporary folder. Any exception but an exit fails the test."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+
+    def run(line, fails=False):
+        monkeypatch.setattr(sys, "argv", ["lakelight", *shlex.split(line)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        out, err = capsys.readouterr()
+        code = stopped.value.code
+        result = Run(bool(code), out, err + (code if isinstance(code, str) else ""))
+        assert result.failed == fails, result.err
+        return result
+
+    yield run
+    logging.getLogger("lakelight").handlers.clear()
+    logging.getLogger("lakelight").setLevel(logging.NOTSET)

@@ -1,0 +1,54 @@
+"""Helpers for tests and benchmarks."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from inversions.noise import PRESETS, residual_scale
+from inversions.spectra import Spectra
+from rtcore import sensors
+from rtcore.model import Model
+
+ROOT = Path(__file__).parents[1]
+REFERENCE_DATA = Path(os.environ.get("LAKELIGHT_TEST_DATA", ROOT.parent / "shared" / "data"))
+OLCI = sensors.sensor("olci").select([1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 15, 16])
+
+
+def real(name):
+    """A third-party file, which the repository may not hold. The test is skipped where it is absent."""
+    path = REFERENCE_DATA / name
+    if not path.exists():
+        pytest.skip(f"third-party data {name} is absent; LAKELIGHT_TEST_DATA names its folder")
+    return path
+
+
+def simulate(optics, count, bands=OLCI, seed=0):
+    """Spectra drawn from the optics' prior, with their model error and field noise, and the true states."""
+    rng = np.random.default_rng(seed)
+    states, kinds = optics.draw(count, rng)
+    clean = Model(bands, optics.physics).rrs(states)
+    basis, unseen = optics.error_basis(bands)
+    error = np.empty(clean.shape)
+    for kind, water in enumerate(optics.types):
+        covariance = basis @ water.error_covariance @ basis.T + unseen
+        draws = rng.multivariate_normal(np.zeros(len(bands)), covariance, (kinds == kind).sum())
+        if np.isfinite(optics.tails):
+            draws /= np.sqrt(rng.chisquare(optics.tails, (len(draws), 1)) / optics.tails)
+        error[kinds == kind] = basis @ water.error_mean + draws
+    noise = np.sqrt(PRESETS["field"].variance(clean)) * rng.standard_normal(clean.shape)
+    return Spectra(clean + error * residual_scale(clean.T, bands.wavelengths).T + noise, bands), states
+
+
+def as_frame(spectra, **columns):
+    return pd.DataFrame(columns | dict(zip(spectra.bands.labels(), spectra.rrs.T, strict=True)))
+
+
+def rrs_of(frame, prefix="Rrs"):
+    return frame.filter(regex=rf"^{prefix}_[\d.]+$").to_numpy(float)
+
+
+def coverage(result, name, truth):
+    return np.mean((result[f"{name}_p05"] <= truth) & (truth <= result[f"{name}_p95"]))
