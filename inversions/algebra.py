@@ -87,7 +87,9 @@ def gram(vectors: Number, out: Number) -> None:
     for row in range(count):
         in_fours = min(row + 4, count) // 4 * 4
         for j in range(0, in_fours, 4):
-            out[row, j], out[row, j + 1], out[row, j + 2], out[row, j + 3] = _four_dots(vectors[row], vectors, j, length)
+            out[row, j], out[row, j + 1], out[row, j + 2], out[row, j + 3] = _four_dots(
+                vectors[row], vectors, j, length
+            )
         for j in range(in_fours, row + 1):
             out[row, j] = _dot(vectors[row], vectors[j], length)
 

@@ -43,7 +43,9 @@ class Binning:
         self.bands = bands.select(self.used)
         self._starts: Array | None = None
         if len(self.used) > MOST_UNBINNED:
-            _, self._starts, counts = np.unique(np.digitize(at[self.used], _EDGES), return_index=True, return_counts=True)
+            _, self._starts, counts = np.unique(
+                np.digitize(at[self.used], _EDGES), return_index=True, return_counts=True
+            )
             groups = pairwise([*self._starts, len(self.used)])
             self.bands = Bands(tuple(_merge(bands.select(self.used[start:stop])) for start, stop in groups))
             self._counts, self._away = counts, at[self.used] - np.repeat(self.bands.wavelengths, counts)

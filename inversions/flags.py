@@ -4,7 +4,7 @@ from enum import IntFlag
 
 import numpy as np
 
-from rtcore.typing import Array
+from rtcore.typing import Array, Number
 
 
 class Flag(IntFlag):
@@ -23,7 +23,7 @@ class Flag(IntFlag):
     def label(self) -> str:
         return str(self.name).lower()
 
-    def where(self, condition: Array) -> Array:
+    def where(self, condition: Number) -> Array:
         """This flag's bit in the rows where `condition` holds."""
         return np.multiply(condition, self.value, dtype=np.int32)
 

@@ -28,10 +28,10 @@ class LeastSquares:
             for index, component in enumerate(self.posterior.components)
             if (applies := self.posterior.applies(component, observations)).any()
         }
-        estimate = Estimate.empty(max(len(chosen), 1), observations.count)
+        estimate = Estimate.empty(max(len(chosen), 1), observations.size)
         everything = Rows.of(observations)
         for slot, (index, rows) in enumerate(chosen.items()):
-            whole = len(rows) == observations.count
+            whole = len(rows) == observations.size
             part, place = (observations, slice(None)) if whole else (observations.take(rows), rows)
             start = self.posterior.prior_states(self.posterior.components[index], part)
             mean, variance, summary = self.fit(index, everything if whole else Rows.of(part), start)

@@ -65,7 +65,7 @@ class Observations(NamedTuple):
     measured: Array | None = None  # (2, terms, rows): direct measurements of encoded terms, and their precisions
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         return self.rrs.shape[1]
 
     @property
@@ -73,9 +73,9 @@ class Observations(NamedTuple):
         return np.count_nonzero(self.weight, axis=0)
 
     def take(self, rows: Number) -> "Observations":
-        spectra = (values[:, rows] for values in (self.rrs, self.weight, self.variance))
+        rrs, weight, variance = (values[:, rows] for values in self[:3])
         measured = None if self.measured is None else self.measured[..., rows]
-        return Observations(*spectra, self.conditions.take(rows), self.depth[rows], measured)  # type: ignore[call-arg]
+        return Observations(rrs, weight, variance, self.conditions.take(rows), self.depth[rows], measured)
 
 
 class Posterior:
@@ -107,11 +107,13 @@ class Posterior:
     def applies(self, component: Component, observations: Observations) -> Array:
         """Which rows a component can describe: a known depth picks the shallow ones, and no depth the deep ones."""
         has_data = observations.band_counts > 0
-        return has_data if self.assumptions.fit_depth else has_data & (np.isnan(observations.depth) != component.shallow)
+        return (
+            has_data if self.assumptions.fit_depth else has_data & (np.isnan(observations.depth) != component.shallow)
+        )
 
     def prior_states(self, component: Component, observations: Observations) -> Array:
         """The component's mean for each row (terms, rows), with the row's depth if that is known."""
-        states = np.repeat(component.mean[:, None], observations.count, axis=1)
+        states = np.repeat(component.mean[:, None], observations.size, axis=1)
         if component.shallow and not self.assumptions.fit_depth:
             states[DEPTH] = np.log(observations.depth)
         return states

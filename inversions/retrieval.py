@@ -138,7 +138,9 @@ class Retriever:
     def _shows_bottom(self, state: Array, observations: Observations) -> Array:
         visible = np.isfinite(observations.depth)
         if visible.any():
-            properties = self.posterior.models[True].properties(state[:, visible], observations.conditions.take(visible))
+            properties = self.posterior.models[True].properties(
+                state[:, visible], observations.conditions.take(visible)
+            )
             visible[visible] = properties["bottom_share"].max(axis=1) > _VISIBLE_SHARE
         return visible
 
@@ -199,5 +201,5 @@ def _mixture_variance(weights: Array, means: Array, variances: Array) -> Array:
     return total(weights * (variances + (means - total(weights * means)) ** 2))
 
 
-def _blank(values: Array) -> object:
+def _blank(values: Array) -> str | float:
     return "" if values.dtype == object else np.nan

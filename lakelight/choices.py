@@ -171,5 +171,3 @@ def cover_terms(bottom: Bottom) -> dict[str, float]:
         raise InputError(f"The shares of the bottom '{bottom}' must add up to 1, as in sand=0.7,plants=0.3.")
     bare = cover["sand"] + cover["mud"]
     return {"plant_cover": cover["plants"] / sum(cover.values()), "sand_share": cover["sand"] / bare if bare else 0.0}
-
-

@@ -64,15 +64,25 @@ def read(
             at, rrs = parse_wavelengths(wavelengths), np.atleast_2d(np.asarray(frame, float))
             columns = pd.DataFrame(index=range(len(rrs)))
         notes = []
-        bands = Bands.at(at) if sensor == "none" else sensors.match(sensor_bands(sensor), at) if sensor else sensors.recognise(at)
+        bands = (
+            Bands.at(at)
+            if sensor == "none"
+            else sensors.match(sensor_bands(sensor), at)
+            if sensor
+            else sensors.recognise(at)
+        )
         for name, usual in _USUAL_COLUMNS.items():
             column = next((each for each in columns.columns if str(each).lower() in usual), None)
             if conditions.get(name) is None and column is not None:
                 conditions[name] = column
                 notes.append(f"{name} is taken from the column '{column}'.")
-        known = Conditions(**{name: _per_row(value, columns) for name, value in conditions.items() if value is not None})
-        errors = None if uncertainty is None else np.broadcast_to(uncertainty, rrs.shape)
-        return Table(Spectra(rrs, bands, errors, known, np.nan if depth is None else _per_row(depth, columns)), columns, notes)
+        known = Conditions(
+            **{name: _per_row(value, columns) for name, value in conditions.items() if value is not None}
+        )
+        stated = None if uncertainty is None else np.broadcast_to(uncertainty, rrs.shape)
+        return Table(
+            Spectra(rrs, bands, stated, known, np.nan if depth is None else _per_row(depth, columns)), columns, notes
+        )
 
 
 def _per_row(value: Number, columns: pd.DataFrame) -> Number:

@@ -41,7 +41,9 @@ def describe_waters(table: Any, values: Mapping[str, Number], optics: Optics, bo
     inputs = {name: numbers(by_name[name]) for name in _INPUTS if name in by_name}
     for name in CONSTITUENTS:
         if name not in inputs:
-            raise InputError(f"{name} is missing. Give it ({TERMS[name].unit}) as a value, or as a column of that name.")
+            raise InputError(
+                f"{name} is missing. Give it ({TERMS[name].unit}) as a value, or as a column of that name."
+            )
     conditions = Conditions(**{name: inputs.pop(name) for name in Conditions._fields if name in inputs}).check()
     optics, cover = with_bottom(optics, bottom)
     if "depth" in inputs:

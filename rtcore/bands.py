@@ -12,6 +12,7 @@ from rtcore.water import WAVELENGTH_RANGE
 
 _EDGE = 1.5  # nm; how soft the edge of a flat-topped band is
 _TAIL = 0.01  # responses under this share of the peak are out-of-band tails
+_LEAK = 0.05  # and so is a separate lobe that never reaches this share
 _MAX_GAP = 15.0  # nm; resampling does not bridge a wider hole in a spectrum
 
 
@@ -48,6 +49,8 @@ class Band:
             grid, response = fine, np.interp(fine, grid, response)
         weights = response * (np.gradient(grid) if len(grid) > 1 else 1)
         inside = response >= _TAIL * response.max()
+        lobe = np.cumsum(~inside)
+        inside &= np.isin(lobe, lobe[response >= _LEAK * response.max()])
         grid, weights = grid[inside], weights[inside] / weights[inside].sum()
         return cls(float(round(grid @ weights, 1) if wavelength is None else wavelength), grid, weights, name)
 

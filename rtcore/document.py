@@ -97,7 +97,7 @@ class Section:
 def check_format(data: Mapping[str, Any], name: str, newest: int) -> int:
     """The version of a document that must be of format `name`."""
     if data.get("format") != name:
-        raise InputError(f"This is not a {name} file: it should state format = \"{name}\".")
+        raise InputError(f'This is not a {name} file: it should state format = "{name}".')
     version = Section(data, None).integer("version", least=1)
     if version > newest:
         raise InputError(f"It has format version {version}, and this release reads up to {newest}. Upgrade lakelight.")

@@ -124,7 +124,9 @@ def clarity(formulas: Formulas, state: State, node: Node, medium: Medium) -> tup
 
     def log_secchi(*iops: Number) -> Number:
         deep = reflectance.MODELS[formulas.reflectance].above(Iops(*iops), medium.geometry, medium.coefficients)
-        return np.log(attenuation.secchi_lee_2015(attenuation.kd_lee_2013(Iops(*iops), medium.geometry.sun_zenith), deep))
+        return np.log(
+            attenuation.secchi_lee_2015(attenuation.kd_lee_2013(Iops(*iops), medium.geometry.sun_zenith), deep)
+        )
 
     iops = inherent_properties(state, node, medium)
     return through(log_kd, *iops), through(log_secchi, *iops)

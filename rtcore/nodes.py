@@ -81,7 +81,9 @@ def _spectra(wavelength: Array, physics: Physics) -> Node:
         *water.absorption_table(wavelength),
         algae=own_or("phytoplankton", shapes.phytoplankton(wavelength, physics.phytoplankton)),
         cyanobacteria=own_or("phytoplankton", shapes.phytoplankton(wavelength, "cyanobacteria")),
-        chl_exponent=np.ones_like(wavelength) if "phytoplankton" in physics.spectra else shapes.chl_exponent(wavelength),
+        chl_exponent=np.ones_like(wavelength)
+        if "phytoplankton" in physics.spectra
+        else shapes.chl_exponent(wavelength),
         blue_weight=shapes.blue_weight(wavelength),
         nap=own_or("nap", shapes.nap(wavelength)),
         cdom=own_or("cdom", shapes.cdom(wavelength)),

@@ -136,7 +136,7 @@ class Optics:
         known = [INDEX[name] for name in values if name in WATER_TERMS and name != "offset"]
         conditioned = [water.given(known, states[known]) for water in self.types]
         shares = softmax(np.array([log_weight for _, _, log_weight in conditioned]))
-        expected = sum(share * means for share, (means, _, _) in zip(shares, conditioned, strict=True))
+        expected = np.einsum("kr,ktr->tr", shares, np.array([means for means, _, _ in conditioned]))
         missing = [INDEX[name] for name in WATER_TERMS if name not in values]
         if INDEX["offset"] in missing and INDEX["offset"] in self.types[0].free:
             missing.remove(INDEX["offset"])

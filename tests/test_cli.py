@@ -74,7 +74,9 @@ def test_list_names_every_sensor(cli):
 
 
 def test_help_imports_nothing_heavy():
-    run = subprocess.run([sys.executable, "-X", "importtime", "-m", "lakelight", "--help"], capture_output=True, text=True)
+    run = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "lakelight", "--help"], capture_output=True, text=True
+    )
     assert "invert" in run.stdout
     assert not any(name in run.stderr for name in ("numba", "pandas", "numpy"))
 

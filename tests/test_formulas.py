@@ -30,7 +30,9 @@ def ours(model, x, output):
         return water.backscattering_morel(x["wavelength_nm"], sea=not x["fresh"])
     bbw = x.get("bbw", 0.0)
     iops = Iops(x["a"], bbw, x["bbp"] if "bbp" in x else x["bb"] - bbw)
-    geometry = Geometry.from_angles(x.get("sun_zenith_air_deg", 0), x.get("view_zenith_air_deg", 0), x.get("n_water", 1.34))
+    geometry = Geometry.from_angles(
+        x.get("sun_zenith_air_deg", 0), x.get("view_zenith_air_deg", 0), x.get("n_water", 1.34)
+    )
     if model.endswith("_kd"):
         return getattr(attenuation, f"kd_{model[:-3]}")(iops, geometry.sun_zenith)
     if model == "lee_2011":
@@ -86,7 +88,9 @@ def test_deep_models_at_u_of_a_tenth(name, rrs):
 
 
 def test_lee_2011_follows_the_published_table_with_the_sun():
-    table = pd.read_csv(real("optics/lee2011_G_table.csv")).query("view_zenith_air_deg == 0 and sun_zenith_air_deg <= 75")
+    table = pd.read_csv(real("optics/lee2011_G_table.csv")).query(
+        "view_zenith_air_deg == 0 and sun_zenith_air_deg <= 75"
+    )
     iops = Iops(0.5, 0.02, 0.1)
     published = reflectance.two_term(iops, SUN_30, table.iloc[:, 3:].to_numpy().T)
     modelled = MODELS["lee2011"].above(iops, Geometry.from_angles(table.sun_zenith_air_deg.to_numpy()))
@@ -158,7 +162,9 @@ def test_phycocyanin_marks_cyanobacteria_and_pigments_fade_in_the_infrared():
     assert mixed[3] < 1e-6
 
 
-@pytest.mark.parametrize(("name", "like"), [("sand", "white_sand"), ("mud", "brown_mud"), ("plants", "zostera_muelleri")])
+@pytest.mark.parametrize(
+    ("name", "like"), [("sand", "white_sand"), ("mud", "brown_mud"), ("plants", "zostera_muelleri")]
+)
 def test_generic_bottoms_resemble_measured_ones(name, like):
     table = pd.read_csv(real("optics/bottom_moreton_bay.csv")).query("430 <= wavelength_nm <= 850")
     generic, measured = shapes.BOTTOMS[name](table.wavelength_nm.to_numpy()), table[f"albedo_{like}"]

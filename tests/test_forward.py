@@ -6,6 +6,7 @@ import pytest
 
 import lakelight
 from rtcore import water
+from rtcore.reflectance import to_below_surface
 from tests.support import rrs_of
 
 LAKE = {"chl": 10, "tsm": 5, "cdom": 0.5, "optics": "literature"}
@@ -36,12 +37,17 @@ def test_the_bottom_fades_with_depth_and_mixes_linearly():
     assert result.bottom_share[0] > 0.9 > result.bottom_share[1] > 0.1 > result.bottom_share[2]
     np.testing.assert_allclose(rrs_of(result)[2:], rrs_of(lakelight.forward(**LAKE))[[0, 0]], rtol=1e-6)
     by_row = rrs_of(lakelight.forward({"bottom": ["sand", "plants", "sand=0.5,plants=0.5"]}, **LAKE, depth=1))
-    np.testing.assert_allclose(by_row[2], by_row[:2].mean(axis=0), rtol=0.01)
+    below = to_below_surface(by_row)
+    np.testing.assert_allclose(below[2], below[:2].mean(axis=0), rtol=1e-4)
 
 
 def test_own_spectra_are_used_as_given(tmp_path):
     at = np.array([400.0, 500, 600, 900])
-    own = {"phytoplankton": [0.03, 0.02, 0.01, 0], "nap": [0.1, 0.05, 0.02, 0.01], "backscatter": [0.03, 0.02, 0.02, 0.01]}
+    own = {
+        "phytoplankton": [0.03, 0.02, 0.01, 0],
+        "nap": [0.1, 0.05, 0.02, 0.01],
+        "backscatter": [0.03, 0.02, 0.02, 0.01],
+    }
     optics = lakelight.load_optics(spectra={name: (at, values) for name, values in own.items()})
     row = lakelight.forward(chl=20, tsm=100, cdom=1, wavelengths=[500], optics=optics, extras=["iops"]).iloc[0]
     assert (row.a_phyto_500, row.bb_particles_500) == pytest.approx((0.4, 2.0))

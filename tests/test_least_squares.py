@@ -134,7 +134,17 @@ def test_bad_rows_are_flagged_and_stop_nothing():
     frame.loc[7, bands[11:]] = 0.08
     frame.loc[8, bands[1:]] = np.nan
     result = invert(frame)
-    expected = ["", "no_data", "no_data", "bad_input", "negative_rrs", "bad_input", "outside_model", "scum", "mostly_prior"]
+    expected = [
+        "",
+        "no_data",
+        "no_data",
+        "bad_input",
+        "negative_rrs",
+        "bad_input",
+        "outside_model",
+        "scum",
+        "mostly_prior",
+    ]
     for flags, name in zip(result["flags"], expected, strict=True):
         assert name in flags.split("|")
     assert result.chl.isna().tolist() == [name == "no_data" for name in expected]

@@ -35,7 +35,8 @@ def optics_options(
         option("Your own spectrum of phytoplankton, nap, backscatter or cdom.", "KIND=FILE", panel=MODEL),
     ] = None,
     fix: Annotated[
-        list[str] | None, option("Hold a term, at a value or a typical one; 'nuisance' holds all.", "TERM=X", panel=MODEL)
+        list[str] | None,
+        option("Hold a term, at a value or a typical one; 'nuisance' holds all.", "TERM=X", panel=MODEL),
     ] = None,
     free: Annotated[list[str] | None, option("Free a term, with this prior spread.", "TERM=X", panel=MODEL)] = None,
 ) -> Any:

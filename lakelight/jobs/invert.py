@@ -59,6 +59,7 @@ def _summarise(posterior: Posterior, raised: Array, seconds: float) -> None:
     given, used = posterior.input_bands, posterior.input_bands.wavelengths[posterior.binning.used]
     binned = f", merged into {len(posterior.bands)}" if len(posterior.bands) < len(used) else ""
     sensor = f", as {given.sensor}" if given.sensor else ""
-    log.info(f"Inverted {plural(len(raised), 'spectrum', 'spectra')} in {seconds:.1f} s with the optics '{posterior.optics.name}'.")
+    count = plural(len(raised), "spectrum", "spectra")
+    log.info(f"Inverted {count} in {seconds:.1f} s with the optics '{posterior.optics.name}'.")
     log.info(f"Bands used: {len(used)} of {len(given)}, {used.min():g}-{used.max():g} nm{binned}{sensor}.")
     log.info(f"Flags: {', '.join(f'{name} {count:,}' for name, count in flags.counts(raised).items()) or 'none'}.")

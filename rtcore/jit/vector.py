@@ -137,7 +137,7 @@ def _mantissa_shift(precision: Precision) -> ir.Constant:
     return ir.Constant(precision.integers, [precision.mantissa_bits] * precision.lanes)
 
 
-def _exp(x: Vector) -> Vector:
+def _exp(x: Number) -> Vector:
     """2^n exp(rest), with a small rest."""
     precision = x.precision
     shift = precision.rounder + precision.exponent_bias
