@@ -21,7 +21,7 @@ class Prior(NamedTuple):
     spread: Array
     precision: Array
     constant: float  # the cost of its weight and of its normalisation
-    error_mean: Array
+    gain: Array
     error_covariance: Array
     shared_noise: Array
     tails: float
@@ -37,7 +37,7 @@ class Prior(NamedTuple):
             single(np.sqrt(np.diag(component.covariance))),
             single(np.linalg.inv(component.covariance)),
             float(np.linalg.slogdet(component.covariance)[1] - 2 * component.log_weight),
-            single(component.error_mean),
+            single(component.gain),
             single(component.error_covariance),
             single(posterior.shared_noise),
             float(posterior.optics.tails),
@@ -59,12 +59,16 @@ class Rows(NamedTuple):
         arrays = (*observations[:3], observations.conditions.table(), measured)
         return cls(*(Packed.of(SINGLE, values) for values in arrays))
 
+    def take(self, rows: Array) -> "Rows":
+        """These rows, which must be in rising order."""
+        return self if len(rows) == self.rrs.values.shape[-1] else Rows(*(packed.take(rows) for packed in self))
+
 
 class Likelihood(NamedTuple):
     """One block's data under one component."""
 
-    target: Number  # scaled Rrs less the mean model error, by band
-    weight: Number
+    target: Number  # scaled Rrs, by band
+    weight: Number  # what scales modelled Rrs to match it
     factor: Number  # of the residuals' covariance
     measured: Number  # (2, terms)
 
@@ -78,13 +82,12 @@ def load_block(prior: Prior, rows: Rows, block: int, out: Likelihood) -> tuple[N
     """Fill `out`. Returns the number of bands, and the part of the cost that no state changes."""
     bands = 0.0
     for i in range(len(out.target)):
-        weight = out.weight[i] = rows.weight[i, block]
-        present = weight > 0
-        bands += present
-        out.target[i] = rows.rrs[i, block] * weight - present * prior.error_mean[i]
+        weight = rows.weight[i, block]
+        bands += weight > 0
+        out.target[i], out.weight[i] = rows.rrs[i, block] * weight, weight * prior.gain[i]
         for j in range(i + 1):
-            covariance = weight * out.weight[j] * prior.shared_noise[i, j] + prior.error_covariance[i, j]
-            out.factor[i, j] = where(weight * out.weight[j], covariance, 0.0)
+            both = weight * rows.weight[j, block]
+            out.factor[i, j] = where(both, both * prior.shared_noise[i, j] + prior.error_covariance[i, j], 0.0)
         out.factor[i, i] += rows.variance[i, block]
     cholesky(out.factor)
     measured_block = min(block, rows.measured.shape[2] - 1)  # a single block stands for all

@@ -37,6 +37,12 @@ class Estimate(NamedTuple):
         mass = np.exp((np.minimum(self.cost.min(axis=0), 1e30) - self.cost) / 2)
         return mass / np.maximum(total(mass), 1)
 
+    def moments(self, quantity: int) -> tuple[Array, Array]:
+        """A quantity's mean and variance in each row."""
+        weights, means = self.weights(), self.mean[:, quantity]
+        mean = total(weights * means)
+        return mean, total(weights * (self.variance[:, quantity] + (means - mean) ** 2))
+
     def of_heaviest(self, values: Array) -> Array:
         """From (gaussians, ..., rows) to (..., rows)."""
         return np.moveaxis(values[self.cost.argmin(axis=0), ..., np.arange(values.shape[-1])], 0, -1)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from inversions.algebra import cholesky, gram, log_determinant, squared_norm, unwhiten, whiten
 from inversions.density import Likelihood, Prior, Rows, data_cost, load_block, prior_cost
-from rtcore.jit.lanes import any_lane, kernel, maximum, step, update, where
+from rtcore.jit.lanes import any_lane, kernel, maximum, minimum, step, update, where
 from rtcore.jit.types import Packed
 from rtcore.jit.vector import SINGLE
 from rtcore.kernels import VALUE, Setting, Tables, clarity_and_slopes, enter_block, spectrum_and_slopes
@@ -22,8 +22,9 @@ _FIRST_DAMPING = 0.01  # per unit of cost, so that damping fades as the fit impr
 class Limits(NamedTuple):
     """A fit has settled when a full step would lower the cost by less than `tolerance`."""
 
-    iterations: int = 60
-    tolerance: float = 0.01
+    iterations: int
+    tolerance: float
+    explore: bool = False  # skip the variances, and return the next state to try with the cost expected there
 
 
 class Fit(NamedTuple):
@@ -161,6 +162,7 @@ def minimise(tables: Tables, setting: Setting, prior: Prior, rows: Rows, limits:
             work.trial.state[term] = work.best.state[term] = fit.mean[term, block]
         unsettled = bands > -1
         lowest, misfit, rate = 1e30 * unsettled, 1e30 * unsettled, 4 * _FIRST_DAMPING * unsettled
+        gain = lowest
         for _ in range(limits.iterations):
             cost, chi_square = _evaluate(tables, setting, prior, work, bands)
             better = unsettled * (cost < lowest)
@@ -172,7 +174,12 @@ def minimise(tables: Tables, setting: Setting, prior: Prior, rows: Rows, limits:
             if not any_lane(unsettled):
                 break
         _factor(prior, work, 0 * lowest)
-        _laplace(tables, setting, prior, work, fit.mean[:, block], fit.variance[:, block])
+        if limits.explore:
+            lowest -= minimum(gain, 0.5 * lowest)
+            for term in prior.free:
+                fit.mean[term, block] = work.trial.state[term]
+        else:
+            _laplace(tables, setting, prior, work, fit.mean[:, block], fit.variance[:, block])
         fit.summary[COST, block] = lowest + constant + log_determinant(work.factor)
         fit.summary[MISFIT, block] = misfit / maximum(bands, 1.0)
         fit.summary[UNSETTLED, block] = unsettled

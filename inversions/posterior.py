@@ -1,7 +1,8 @@
 """The one posterior that every solver explores.
 
 It is a mixture. Each component is a water type, over deep water or over a bottom, with a Gaussian prior on the
-free terms. Its likelihood is that of (Rrs - model) / scale, whose covariance is model error plus measurement noise.
+free terms. Its likelihood is that of (Rrs - gain x model) / scale, where the gain is the mean model error and the
+covariance is the rest of that error plus measurement noise.
 """
 
 from collections.abc import Mapping
@@ -50,7 +51,7 @@ class Component(NamedTuple):
     mean: Array
     free: Array
     covariance: Array
-    error_mean: Array
+    gain: Array
     error_covariance: Array
 
 
@@ -78,6 +79,17 @@ class Observations(NamedTuple):
         return Observations(rrs, weight, variance, self.conditions.take(rows), self.depth[rows], measured)
 
 
+class Linear(NamedTuple):
+    """The likelihood with the model linear about given states, on the residuals' scale. Rows come first."""
+
+    residuals: Array  # (rows, bands)
+    slopes: Array  # (rows, bands, free terms)
+    covariance: Array  # of the residuals
+    precision: Array  # its inverse, with zeros for a missing band
+    trust: Array  # the weight that heavy tails leave to each row's spectrum
+    curvature: Array  # the posterior's precision over the free terms
+
+
 class Posterior:
     """The posterior for any spectra at `bands`, prepared once."""
 
@@ -88,7 +100,7 @@ class Posterior:
         self.models = {shallow: Model(self.bands, self.optics.physics, shallow, SINGLE) for shallow in (False, True)}
         self.shared_noise = assumptions.noise.shared_covariance(self.bands.wavelengths)
         self.error_basis, self.unseen_error = self.optics.error_basis(self.bands)
-        self.components = [each for water in self.optics.types for each in self._components_of(water)]
+        self.components = [each for water in self.optics.types for each in self.components_of(water)]
         if any(not len(component.free) for component in self.components):
             raise InputError("Every term is fixed, so there is nothing to retrieve. Leave at least one free.")
 
@@ -111,15 +123,35 @@ class Posterior:
             has_data if self.assumptions.fit_depth else has_data & (np.isnan(observations.depth) != component.shallow)
         )
 
-    def prior_states(self, component: Component, observations: Observations) -> Array:
+    def prior_states(self, component: Component, depth: Array) -> Array:
         """The component's mean for each row (terms, rows), with the row's depth if that is known."""
-        states = np.repeat(component.mean[:, None], observations.size, axis=1)
+        states = np.repeat(component.mean[:, None].astype(np.float32), len(depth), axis=1)
         if component.shallow and not self.assumptions.fit_depth:
-            states[DEPTH] = np.log(observations.depth)
+            states[DEPTH] = np.log(depth)
         return states
 
-    def _components_of(self, water: WaterType) -> list[Component]:
-        error_mean = self.error_basis @ water.error_mean
+    def linearise(self, component: Component, observations: Observations, states: Array) -> Linear:
+        """About encoded states (terms, rows)."""
+        rrs, slopes = self.models[component.shallow].jacobian(states, observations.conditions)
+        weight, identity = observations.weight.T, np.eye(len(self.bands))
+        residuals = (observations.rrs.T - rrs * component.gain) * weight
+        slopes = slopes[:, :, component.free] * (weight * component.gain)[:, :, None]
+        both = weight[:, :, None] * weight[:, None, :]
+        covariance = (both > 0) * component.error_covariance + both * self.shared_noise
+        covariance += observations.variance.T[:, :, None] * identity
+        precision = np.linalg.inv(covariance) * (both > 0)
+        trust, tails = np.ones(len(rrs)), self.optics.tails
+        if np.isfinite(tails):
+            chi_square = (residuals[:, None] @ precision @ residuals[:, :, None])[:, 0, 0]
+            trust = (tails + observations.band_counts) / (tails + chi_square)
+        curvature = np.linalg.inv(component.covariance) + trust[:, None, None] * (slopes.mT @ precision @ slopes)
+        if observations.measured is not None:
+            curvature += observations.measured[1, component.free].T[:, :, None] * np.eye(len(component.free))
+        return Linear(residuals, slopes, covariance, precision, trust, curvature)
+
+    def components_of(self, water: WaterType) -> list[Component]:
+        """A type's components, the one for deep water first. Every type has the same ones, in the same order."""
+        gain = 1 + self.error_basis @ water.error_mean
         error_covariance = self.error_basis @ water.error_covariance @ self.error_basis.T + self.unseen_error
 
         def component(share: float, depth: float | None, depth_spread: float = 0.0) -> Component:
@@ -131,7 +163,7 @@ class Posterior:
                 covariance[INDEX[name], INDEX[name]] = spread**2
             free = np.flatnonzero(np.diag(covariance) > 0)
             prior = mean, free, covariance[np.ix_(free, free)]
-            return Component(water, bool(depth), np.log(share * water.weight), *prior, error_mean, error_covariance)
+            return Component(water, bool(depth), np.log(share * water.weight), *prior, gain, error_covariance)
 
         if not self.assumptions.fit_depth:
             return [component(1, None), component(1, TERMS["depth"].default)]

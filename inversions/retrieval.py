@@ -67,6 +67,7 @@ class Retriever:
             choose("extra", extra, EXTRAS)
         self.solver, self.posterior, self.extras = solver, solver.posterior, extras
         components = self.posterior.components
+        self._prior_variances = np.diag(self.posterior.optics.pooled().covariance)
         self._shallow = np.array([component.shallow for component in components])
         self._transfers = {
             name: np.array([each.water.transfer.get(name, Transfer()) for each in components], np.float32).T
@@ -93,7 +94,7 @@ class Retriever:
             mean, variance = estimate.mean[:, QUANTITIES[name]], estimate.variance[:, QUANTITIES[name]]
             logs = quantiles(weights, offset + gain * mean, gain**2 * variance + spread**2)
             values |= _interval(name, np.exp(np.minimum(logs, 50)))
-        flags |= Flag.MOSTLY_PRIOR.where(self._is_mostly_prior(estimate, weights))
+        flags |= Flag.MOSTLY_PRIOR.where(self._is_mostly_prior(estimate))
         if self.posterior.assumptions.fit_depth:
             flags |= self._add_bottom(values, estimate, weights)
         else:
@@ -120,20 +121,10 @@ class Retriever:
             | Flag.SCUM.where(infrared > np.maximum(rrs[at <= 690].max(axis=0, initial=0), 0.01))
         )
 
-    @cached_property
-    def _prior_variances(self) -> list[float]:
-        types = self.posterior.optics.types
-        weights = np.array([[water.weight] for water in types])
-        means = np.array([water.mean for water in types])
-        variances = np.array([np.diag(water.covariance) for water in types])
-        return list(_mixture_variance(weights / weights.sum(), means, variances) * variances.any(axis=0))
-
-    def _is_mostly_prior(self, estimate: Estimate, weights: Array) -> Array:
-        vague = np.zeros(weights.shape[1], bool)
-        for index in (INDEX[name] for name in CONSTITUENTS if self._prior_variances[INDEX[name]] > 0):
-            variance = _mixture_variance(weights, estimate.mean[:, index], estimate.variance[:, index])
-            vague |= variance > _MOSTLY_PRIOR**2 * self._prior_variances[index]
-        return vague
+    def _is_mostly_prior(self, estimate: Estimate) -> Array:
+        free = [INDEX[name] for name in CONSTITUENTS if self._prior_variances[INDEX[name]] > 0]
+        vague = [estimate.moments(index)[1] > _MOSTLY_PRIOR**2 * self._prior_variances[index] for index in free]
+        return np.any(vague, axis=0)
 
     def _shows_bottom(self, state: Array, observations: Observations) -> Array:
         visible = np.isfinite(observations.depth)
@@ -195,10 +186,6 @@ def _interval(name: str, levels: Array) -> dict[str, Array]:
 def _term_quantiles(name: str, estimate: Estimate, weights: Array) -> Array:
     encoded = quantiles(weights, estimate.mean[:, INDEX[name]], estimate.variance[:, INDEX[name]])
     return TERMS[name].decode(np.clip(encoded, -50, 50))
-
-
-def _mixture_variance(weights: Array, means: Array, variances: Array) -> Array:
-    return total(weights * (variances + (means - total(weights * means)) ** 2))
 
 
 def _blank(values: Array) -> str | float:

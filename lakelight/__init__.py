@@ -12,16 +12,20 @@ if TYPE_CHECKING:
     from lakelight.jobs.invert import invert
     from lakelight.jobs.listing import list_names
     from lakelight.jobs.resample import resample
+    from lakelight.jobs.calibrate import calibrate
+    from lakelight.jobs.validate import validate
     from lakelight.reading import read
     from rtcore.errors import InputError
     from rtcore.optics import Optics
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Optics", "forward", "invert", "list_names", "load_optics", "read", "resample"]
+__all__ = ["InputError", "Optics", "calibrate", "validate", "forward", "invert", "list_names", "load_optics", "read", "resample"]
 
 _HOMES = {
     "InputError": "rtcore.errors",
     "Optics": "rtcore.optics",
+    "calibrate": "lakelight.jobs.calibrate",
+    "validate": "lakelight.jobs.validate",
     "forward": "lakelight.jobs.forward",
     "invert": "lakelight.jobs.invert",
     "list_names": "lakelight.jobs.listing",

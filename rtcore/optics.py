@@ -51,6 +51,9 @@ class WaterType:
     def free(self) -> Array:
         return np.flatnonzero(np.diag(self.covariance) > 0)
 
+    def with_transfer(self, product: str, **changes: float) -> "WaterType":
+        return replace(self, transfer={**self.transfer, product: self.transfer.get(product, Transfer())._replace(**changes)})
+
     def given(self, known: list[int], values: Array) -> tuple[Array, Array, Array]:
         """Condition on terms with encoded `values` (known, rows).
 
@@ -96,7 +99,13 @@ class Optics:
         conditioned = [water.given(known, encoded) for water in self.types]
         weights = softmax(np.array([log_weight[0] for _, _, log_weight in conditioned]))
         types = (
-            replace(water, weight=max(float(weight), 1e-12), mean=means[:, 0], covariance=covariance)
+            replace(
+                water,
+                weight=max(float(weight), 1e-12),
+                mean=means[:, 0],
+                covariance=covariance,
+                transfer={name: each for name, each in water.transfer.items() if name not in values},
+            )
             for water, weight, (means, covariance, _) in zip(self.types, weights, conditioned, strict=True)
         )
         return replace(self, types=tuple(types))
@@ -142,6 +151,23 @@ class Optics:
             missing.remove(INDEX["offset"])
         states[missing] = expected[missing]
         return states, shares
+
+    def pooled(self) -> WaterType:
+        """One type with the mean and covariance of the whole mixture. A term that all types fix stays fixed."""
+        weights = np.array([water.weight for water in self.types])
+
+        def average(field: str) -> Array:
+            return np.average([getattr(water, field) for water in self.types], axis=0, weights=weights)
+
+        def spread_of(field: str) -> Array:
+            return np.cov([getattr(water, field) for water in self.types], aweights=weights, rowvar=False, ddof=0)
+
+        if len(self.types) == 1:
+            return self.types[0]
+        within = average("covariance")
+        covariance = (within + spread_of("mean")) * np.outer(np.diag(within) > 0, np.diag(within) > 0)
+        error_covariance = average("error_covariance") + spread_of("error_mean")
+        return WaterType("pooled", weights.sum(), average("mean"), covariance, average("error_mean"), error_covariance)
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Encoded states of deep water (terms, count) from the prior, and the type of each."""

@@ -18,7 +18,7 @@ from rtcore.typing import Array
 
 FORMAT = "lakelight-optics"
 VERSION = 1
-DEFAULT_OPTICS = "literature"
+DEFAULT_OPTICS = "global"
 
 _TYPE_KEYS = ("name", "weight", "prior", "correlation", "error_mean", "error_spread", "error_correlation", "transfer")
 _NAMED_CHOICES = ("reflectance", "shallow", "phytoplankton")

@@ -37,7 +37,8 @@ def simulate(optics, count, bands=OLCI, seed=0):
         draws = rng.multivariate_normal(np.zeros(len(bands)), covariance, (kinds == kind).sum())
         if np.isfinite(optics.tails):
             draws /= np.sqrt(rng.chisquare(optics.tails, (len(draws), 1)) / optics.tails)
-        error[kinds == kind] = basis @ water.error_mean + draws
+        error[kinds == kind] = draws
+        clean[kinds == kind] *= 1 + basis @ water.error_mean
     noise = np.sqrt(PRESETS["field"].variance(clean)) * rng.standard_normal(clean.shape)
     return Spectra(clean + error * residual_scale(clean.T, bands.wavelengths).T + noise, bands), states
 

@@ -9,7 +9,6 @@ from scipy import optimize, stats
 
 import lakelight
 from inversions.least_squares import LeastSquares
-from inversions.marquardt import Limits
 from inversions.posterior import Assumptions, Posterior
 from inversions.quantiles import LEVELS, quantiles
 from rtcore import terms
@@ -34,7 +33,7 @@ def test_optimum_and_curvature_match_scipy(fix):
     spectra, _ = simulate(optics, 12)
     posterior = Posterior(OLCI, Assumptions(optics))
     observed, component = posterior.observe(spectra.screened()), posterior.components[0]
-    estimate = LeastSquares(posterior, Limits(200, 1e-4))(observed)
+    estimate = LeastSquares(posterior, tolerance=1e-4)(observed)
     model, free = Model(OLCI, optics.physics), component.free
     spread = np.sqrt(np.diag(component.covariance))
     for row in range(len(spectra)):
@@ -152,7 +151,7 @@ def test_bad_rows_are_flagged_and_stop_nothing():
 
 def test_a_solver_cut_short_says_so():
     posterior = Posterior(OLCI, Assumptions(LITERATURE))
-    estimate = LeastSquares(posterior, Limits(iterations=1))(posterior.observe(simulate(LITERATURE, 5)[0].screened()))
+    estimate = LeastSquares(posterior, tolerance=1e-12, stages=(1,))(posterior.observe(simulate(LITERATURE, 5)[0].screened()))
     assert estimate.of_heaviest(estimate.flags).all()
 
 

@@ -33,19 +33,20 @@ def _common(
         logging.getLogger("lakelight").setLevel(logging.WARNING)
 
 
-def with_options(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
-    """Give a command the options of each group. It receives what the group returns, under the group's keyword."""
+def with_options(*groups: Callable[..., dict[str, Any]]) -> Callable[[Command], Command]:
+    """Give a command the options of each group. What the groups return arrives in its `**settings`."""
 
     def decorate(command: Command) -> Command:
-        members = {key: inspect.signature(group).parameters for key, group in groups.items()}
-        own = [each for name, each in inspect.signature(command).parameters.items() if name not in groups]
+        members = {group: inspect.signature(group).parameters for group in groups}
+        own = [each for each in inspect.signature(command).parameters.values() if each.kind != each.VAR_KEYWORD]
         everything = own + [each for parameters in members.values() for each in parameters.values()]
 
         @functools.wraps(command)
-        def run(**given: Any) -> None:
-            _protect_inputs(given)
-            made = {key: groups[key](**{name: given.pop(name) for name in names}) for key, names in members.items()}
-            command(**given, **made)
+        def run(**options: Any) -> None:
+            _protect_inputs(options)
+            for group, names in members.items():
+                options |= group(**{name: options.pop(name) for name in names})
+            command(**options)
 
         keywords = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in everything]
         run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
@@ -83,4 +84,8 @@ def show(frame: Any, output: Path | None) -> None:
         sys.stdout.buffer.write(to_csv(frame).encode("utf-8"))
         sys.stdout.flush()
     else:
-        logging.getLogger("lakelight").info(f"Wrote {output}.")
+        wrote(output)
+
+
+def wrote(output: Path) -> None:
+    logging.getLogger("lakelight").info(f"Wrote {output}.")

@@ -39,15 +39,15 @@ def optics_options(
         option("Hold a term, at a value or a typical one; 'nuisance' holds all.", "TERM=X", panel=MODEL),
     ] = None,
     free: Annotated[list[str] | None, option("Free a term, with this prior spread.", "TERM=X", panel=MODEL)] = None,
-) -> Any:
+) -> dict[str, Any]:
     from lakelight.choices import parse_numbers
 
     changes = given(reflectance=reflectance, shallow=shallow, phytoplankton=phytoplankton)
     if not (changes or spectrum or fix or free):
-        return optics
+        return given(optics=optics)
     spectra = {kind: file for kind, _, file in (item.partition("=") for item in spectrum or ())}
     fixed, freed = parse_numbers(fix or ()), parse_numbers(free or ())
-    return lakelight.load_optics(optics, **changes, spectra=spectra, fix=fixed, free=freed)
+    return {"optics": lakelight.load_optics(optics, **changes, spectra=spectra, fix=fixed, free=freed)}
 
 
 def water_options(

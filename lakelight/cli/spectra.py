@@ -13,34 +13,31 @@ from lakelight.cli.options import Output, Source, TargetSensor, TargetWavelength
 
 
 @app.command()
-@with_options(fit=options.fit_options, conditions=options.condition_options, optics=options.optics_options)
+@with_options(options.fit_options, options.condition_options, options.optics_options)
 def invert(
     source: Source,
-    fit: dict[str, Any],
-    conditions: dict[str, Any],
-    optics: Any,
     output: Output = None,
     extras: Annotated[list[str] | None, option("More columns: iops, kd, fit, terms.", "LIST")] = None,
+    **settings: Any,
 ) -> None:
     """Retrieve chlorophyll, suspended matter and CDOM, with 90 % intervals."""
-    show(lakelight.invert(source, output, optics=optics, extras=split(extras), **fit, **conditions), output)
+    show(lakelight.invert(source, output, extras=split(extras), **settings), output)
 
 
 @app.command()
-@with_options(water=options.water_options, optics=options.optics_options)
+@with_options(options.water_options, options.optics_options)
 def forward(
-    water: dict[str, Any],
-    optics: Any,
     waters: Annotated[Path | None, typer.Argument(help="A table with columns chl, tsm, cdom, ...")] = None,
     output: Output = None,
     sensor: TargetSensor = None,
     wavelengths: TargetWavelengths = None,
     extras: Annotated[list[str] | None, option("More columns: iops, kd, terms, jacobian.", "LIST")] = None,
     threads: Threads = None,
+    **settings: Any,
 ) -> None:
     """Simulate the spectrum of one water, or of each in a table."""
-    settings = {"sensor": sensor, "wavelengths": wavelengths, "optics": optics, "threads": threads}
-    show(lakelight.forward(waters, output, extras=split(extras), **settings, **water), output)
+    settings |= {"sensor": sensor, "wavelengths": wavelengths, "threads": threads}
+    show(lakelight.forward(waters, output, extras=split(extras), **settings), output)
 
 
 @app.command()

@@ -12,6 +12,8 @@ from inversions.least_squares import LeastSquares
 from inversions.noise import noise_from
 from inversions.posterior import Assumptions, Posterior
 from inversions.retrieval import Retriever
+from inversions.units import likelier_quantity
+from lakelight.inversion import plan
 from lakelight.choices import Bottom, OpticsLike, load_optics, parse_range, with_bottom
 from lakelight.files import PathLike, check_output, naming
 from lakelight.messages import log, plural, progress
@@ -28,28 +30,29 @@ def invert(
     optics: OpticsLike = None,
     depth: Number = None,
     bottom: Bottom | None = None,
-    noise: str | float = "field",
+    noise: str | float | None = None,
     fit_range: str | Sequence[float] = FIT_RANGE,
     extras: Collection[str] = (),
     threads: int | None = None,
     **reading: Any,
 ) -> pd.DataFrame:
     """Retrieve chlorophyll-a, TSM, CDOM, Kd(490) and Secchi depth, each with its 90 % interval."""
-    check_output(output, source, optics, bottom, reading.get("sensor"))
-    fit_depth = isinstance(depth, str) and depth == "fit"
-    if bottom is not None and depth is None:
-        raise InputError("A bottom needs a depth. Give it in m, as a column's name, or as 'fit' to retrieve it.")
-    chosen, cover = with_bottom(load_optics(optics), bottom)
-    assumptions = Assumptions(chosen, noise_from(noise), parse_range(fit_range), fit_depth, cover)
-    table = read(source, depth=None if fit_depth else depth, **reading)
+    check_output(output, source, optics, bottom, *reading.values())
+    inversion, reading = plan(optics=optics, depth=depth, bottom=bottom, noise=noise, fit_range=fit_range, **reading)
+    table = read(source, **reading)
     with naming(source):
-        posterior = Posterior(table.spectra.bands, assumptions)
+        retriever = inversion.retriever(table.spectra.bands, extras)
     began = time.perf_counter()
     with progress("Inverting", len(table.spectra)) as advance:
-        retrieval = Retriever(LeastSquares(posterior), extras)(table.spectra, threads, advance)
+        retrieval = retriever(table.spectra, threads, advance)
     for note in table.notes:
         log.info(note)
-    _summarise(posterior, retrieval.flags, time.perf_counter() - began)
+    _summarise(retriever.posterior, retrieval.flags, time.perf_counter() - began)
+    if quantity := likelier_quantity(retriever.posterior, table.spectra):
+        log.warning(
+            f"These spectra fit far better divided by {'pi' if quantity == 'rho_w' else 100}. "
+            f"If they are not Rrs in 1/sr, say so with --quantity {quantity}."
+        )
     frame = combine(table.columns, retrieval.values | {"flags": flags.names(retrieval.flags)})
     write_table(frame, output)
     return frame

@@ -1,0 +1,33 @@
+"""Whether a whole file is in another quantity than it was taken for."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from inversions.least_squares import LeastSquares
+from inversions.posterior import Posterior
+from inversions.spectra import Spectra
+from rtcore.typing import Array
+
+DIVISORS = {"rho_w": np.pi, "percent": 100.0}
+_SAMPLE = 96
+_FAR_BETTER = 4.0  # in the median row's cost: odds of 7 to 1
+_NEARLY_ALL = 0.85
+
+
+def likelier_quantity(posterior: Posterior, spectra: Spectra) -> str | None:
+    """A key of `DIVISORS`, if nearly all spectra are likelier when divided by it, and most of them by far."""
+    rows = np.flatnonzero((np.abs(spectra.rrs) > 0).any(axis=1))
+    if not len(rows):
+        return None
+    sample = spectra.take(rows[np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLE)).astype(int)])
+    solver = LeastSquares(posterior, tolerance=0.1, stages=(8,))
+
+    def cost(divisor: float) -> Array:
+        observations = posterior.observe(replace(sample, rrs=sample.rrs / divisor).screened())
+        return np.minimum(solver(observations).cost.min(axis=0), 1e6)
+
+    as_given = cost(1.0)
+    gains = {name: as_given - cost(divisor) for name, divisor in DIVISORS.items()}
+    best = max(gains, key=lambda name: float(np.median(gains[name])))
+    return best if np.median(gains[best]) > _FAR_BETTER and np.mean(gains[best] > 0) >= _NEARLY_ALL else None

@@ -1,0 +1,72 @@
+"""Commands that use spectra with lab values."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import lakelight
+from lakelight.cli import options
+from lakelight.cli.app import app, given, show, with_options, wrote
+from lakelight.cli.options import Output, option
+
+LAB = "Lab values"
+Matchups = Annotated[Path, typer.Argument(metavar="MATCHUPS", help="Spectra with lab values.", show_default=False)]
+Saved = Annotated[Path, option("The TOML file to write.", "FILE", "--output", "-o")]
+Types = Annotated[int | None, option("Learn this many new water types, instead of adjusting the optics' own.", "N")]
+
+
+def lab_options(
+    chl: Annotated[str | None, option("Measured chlorophyll-a, if not named like Chla.", "COLUMN", panel=LAB)] = None,
+    tsm: Annotated[str | None, option("Measured TSM, if not named like TSS or SPM.", "COLUMN", panel=LAB)] = None,
+    cdom: Annotated[str | None, option("Measured CDOM, if not named like aCDOM440.", "COLUMN", panel=LAB)] = None,
+    kd490: Annotated[str | None, option("Measured Kd(490).", "COLUMN", panel=LAB)] = None,
+    secchi: Annotated[str | None, option("Measured Secchi depth.", "COLUMN", panel=LAB)] = None,
+    units: Annotated[list[str] | None, option("A column's unit, as in secchi=cm.", "PRODUCT=UNIT", panel=LAB)] = None,
+    where: Annotated[list[str] | None, option("Use only these rows.", "COLUMN=VALUE", panel=LAB)] = None,
+    group: Annotated[str | None, option("What names each row's water body or group.", "COLUMN", panel=LAB)] = None,
+    folds: Annotated[str | None, option("What assigns cross-validation folds.", "COLUMN", panel=LAB)] = None,
+) -> dict[str, Any]:
+    from lakelight.choices import parse_pairs
+
+    return given(
+        measured=given(chl=chl, tsm=tsm, cdom=cdom, kd490=kd490, secchi=secchi),
+        units=parse_pairs(units or ()),
+        where={name: value for name, _, value in (item.partition("=") for item in where or ())},
+        group=group,
+        folds=folds,
+    )
+
+
+@app.command()
+@with_options(lab_options, options.fit_options, options.condition_options, options.optics_options)
+def calibrate(
+    matchups: Matchups,
+    output: Saved,
+    types: Types = None,
+    name: Annotated[str | None, option("The optics' name; by default the file's.", "TEXT")] = None,
+    credit: Annotated[str, option("Where the match-ups come from, to keep in the file.", "TEXT")] = "",
+    **settings: Any,
+) -> None:
+    """Learn optics for your lake from its match-ups."""
+    lakelight.calibrate(matchups, output, types=types, name=name, credit=credit, **settings)
+    wrote(output)
+
+
+@app.command()
+@with_options(lab_options, options.fit_options, options.condition_options, options.optics_options)
+def validate(
+    matchups: Matchups,
+    output: Output = None,
+    refit: Annotated[bool, option("Score each fold with optics calibrated on the others.", None, "--refit")] = False,
+    types: Types = None,
+    plot: Annotated[Path | None, option("Plot retrieved against measured values.", "FILE.png")] = None,
+    **settings: Any,
+) -> None:
+    """Score retrievals against lab values."""
+    scores = lakelight.validate(matchups, output, refit=refit, types=types, plot=plot, **settings)
+    if output is None and sys.stdout.isatty():
+        print(scores.to_string(index=False, na_rep="", float_format=lambda x: f"{x:.3g}" if x < 1000 else f"{x:.0f}"))
+    else:
+        show(scores, output)

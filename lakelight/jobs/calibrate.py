@@ -1,0 +1,91 @@
+"""Optics for your own lake, from its match-ups."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from inversions import calibration
+from inversions.matchups import Matchups
+from inversions.metrics import symmetric_error
+from lakelight import lab
+from lakelight.files import PathLike, check_output, is_path, naming, write_text
+from lakelight.inversion import Inversion, plan
+from lakelight.messages import log, plural, progress
+from lakelight.reading import read
+from rtcore.document import to_toml
+from rtcore.errors import InputError
+from rtcore.optics import PRODUCTS, Optics
+from rtcore.optics_format import to_document
+from rtcore.typing import Array
+
+
+def calibrate(
+    matchups: Any,
+    output: PathLike | None = None,
+    *,
+    types: int | None = None,
+    name: str | None = None,
+    credit: str = "",
+    measured: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    where: Mapping[str, object] | None = None,
+    group: str | None = None,
+    folds: str | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    **options: Any,
+) -> Optics:
+    """Learn optics from spectra with lab values. The cross-validated errors are logged, and kept in `source`.
+
+    Args:
+        matchups: Anything that `read` takes, with lab values of any of chl, tsm, cdom, kd490 and secchi.
+        output: A TOML file to write the optics to.
+        types: Learn this many new water types. By default the starting optics' own types are adjusted.
+        name: The optics' name; by default that of the output file.
+        credit: Words on where the match-ups come from, kept in the file.
+        measured: The column for each product, where its name is not a usual one.
+        units: The unit for each product, where the column states none or a wrong one.
+        where: Use only the rows with these values in these columns.
+        group: The column that names each row's water body; by default `water_body` or `lake`.
+        folds: The column that assigns cross-validation folds; by default `fold`, or else five are made.
+        seed: For the folds and for sampling.
+        threads: The default is one per core.
+        options: Arguments of `invert` and `read`. `optics` are the ones to start from.
+    """
+    check_output(output, matchups, *options.values())
+    inversion, reading = plan(**options)
+    with naming(matchups):
+        paired, columns = lab.gather(read(matchups, **reading), PRODUCTS, measured, units, where, group)
+        result = run(paired, inversion, lab.choose_folds(paired, columns, folds, seed), types, seed, threads)
+    errors = {
+        product: [symmetric_error(each.values[product], values) for each in (result.before, result.after)]
+        for product, values in paired.measured.items()
+    }
+    start = inversion.assumptions.optics.name
+    changes = ", ".join(f"{product} {before:.0f} % to {after:.0f} %" for product, (before, after) in errors.items())
+    log.info(f"Cross-validated median error, from '{start}' to the new optics: {changes}.")
+    if no_better := [product for product, (before, after) in errors.items() if after >= before]:
+        advice = f"Keep using '{start}'" if len(no_better) == len(errors) else "Check those lab values"
+        log.warning(f"Calibration did not help for {', '.join(no_better)}. {advice}, or add match-ups.")
+    origin = Path(matchups).name if is_path(matchups) else "a table"
+    chosen = "".join(f" with {key} = {value}" for key, value in (where or {}).items())
+    source = (
+        f"Calibrated on {plural(len(paired), 'match-up')} in {origin}{chosen}, starting from '{start}'. "
+        f"Cross-validated median error: {changes}. {credit}"
+    )
+    optics = replace(result.optics, name=name or (Path(output).stem if output else "calibrated"), source=source.strip())
+    if output is not None:
+        write_text(output, to_toml(to_document(optics)))
+    return optics
+
+
+def run(
+    matchups: Matchups, inversion: Inversion, folds: Array, types: int | None, seed: int, threads: int | None
+) -> calibration.Calibration:
+    if inversion.assumptions.fit_depth:
+        raise InputError("Calibration cannot retrieve depth as well. Give the depths, or leave shallow stations out.")
+    with progress("Calibrating", len(np.unique(folds)) + 1) as advance:
+        return calibration.calibrate(matchups, inversion.assumptions, folds, types, seed, threads, advance)

@@ -1,0 +1,33 @@
+"""Retrievals against measurements."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from inversions.metrics import score
+from lakelight.plots.style import BLUE, GREY, Axes, axes, labelled, logarithmic
+from rtcore.typing import Array, Number
+
+_MOST_ERROR_BARS = 150
+
+
+def matchups(result: Mapping[str, Array], name: str, measured: Number, *, product: str = "", ax: Axes = None) -> Axes:
+    """The column `name` of a result against measured values, with error bars if there are few."""
+    ax, measured, estimate = axes(ax), np.asarray(measured, float), np.asarray(result[name], float)
+    shown = (measured > 0) & (estimate > 0)
+    x, y = measured[shown], estimate[shown]
+    if f"{name}_p05" in result and len(x) <= _MOST_ERROR_BARS:
+        low, high = (np.asarray(result[name + suffix], float)[shown] for suffix in ("_p05", "_p95"))
+        ax.vlines(x, low, high, color=BLUE, alpha=0.25, linewidth=1)
+    ax.scatter(x, y, s=16 if len(x) < 300 else 5, color=BLUE, alpha=0.8 if len(x) < 300 else 0.3, linewidths=0)
+    ends = np.array([min(x.min(), y.min()) / 1.5, max(x.max(), y.max()) * 1.5]) if len(x) else np.array([0.1, 10])
+    ax.plot(ends, ends, color=GREY, linewidth=1)
+    figures, label = score(result, name, measured), labelled(product or name)
+    lines = [f"n = {figures['count']:,}", f"error {figures['error']:.0f} %", f"bias {figures['bias']:+.0f} %"]
+    if np.isfinite(figures["coverage"]):
+        lines.append(f"coverage {figures['coverage']:.0f} %")
+    ax.text(0.04, 0.97, "\n".join(lines), transform=ax.transAxes, va="top", fontsize=9)
+    ax.set(xlim=ends, ylim=ends, xlabel=f"Measured: {label}", ylabel=f"Retrieved: {label}", box_aspect=1)
+    ax.set_title(name if product not in ("", name) else "", fontsize=10)
+    logarithmic(ax, "xy")
+    return ax
