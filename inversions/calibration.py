@@ -19,8 +19,9 @@ from rtcore.typing import Array
 
 _COVERAGE = 0.9
 _Z = NormalDist().inv_cdf((1 + _COVERAGE) / 2)
+_BALANCE = 0.7  # a row weighs its water body's size to minus this power: between counting rows and counting lakes
 _POOLED_ROWS = 150.0  # each type's spread leans on all types' rows as if on this many of its own
-_START_ROWS = 8.0  # and on the starting optics' spread as if on this many
+_START_ROWS = 6.0  # and on the starting optics' spread as if on this many
 
 
 class Calibration(NamedTuple):
@@ -52,15 +53,15 @@ def calibrate(
     bare = [_with_spreads(each, matchups.measured, lambda *_: 0.0) for each in partial]
     after = reassemble(held_out, [_retrieve(matchups.take(rows), start, each) for rows, each in zip(held_out, bare, strict=True)])
     kinds = _retrieve(matchups, start, optics, "terms").values["water_type"]
+    balance = matchups.group_sizes() ** -_BALANCE
     needed = {name: _needed_spread(after.values, name, values) for name, values in matchups.measured.items()}
 
     def spread(name: str, kind: str, previous: float) -> float:
         known = np.isfinite(needed[name])
         if not known.any():
             return previous
-        weights = (kinds[known] == kind) + min(1.0, _POOLED_ROWS / known.sum())
-        level = min(_COVERAGE * (1 + 1 / known.sum()), 1)
-        found = np.quantile(needed[name][known], level, weights=weights, method="inverted_cdf")
+        weights = balance[known] * ((kinds[known] == kind) + min(1.0, _POOLED_ROWS / known.sum()))
+        found = np.quantile(needed[name][known], _COVERAGE, weights=weights, method="inverted_cdf")
         return float(np.sqrt((known.sum() * found**2 + _START_ROWS * previous**2) / (known.sum() + _START_ROWS)))
 
     return Calibration(_with_spreads(optics, matchups.measured, spread), _retrieve(matchups, start, start.optics), after)

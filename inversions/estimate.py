@@ -50,4 +50,4 @@ class Estimate(NamedTuple):
 
 def total(values: Array) -> Array:
     """The sum along the first axis, in order. NumPy's own sums a lone row differently, and rounds it differently."""
-    return sum(values[1:], values[0])
+    return sum(values[1:], values[0]) if len(values) < 100 else values.cumsum(axis=0, dtype=float)[-1]

@@ -18,6 +18,8 @@ class Flag(IntFlag):
     SCUM = 128
     BOTTOM_VISIBLE = 256
     BOTTOM_UNSEEN = 512
+    UNKNOWN_WATER = 1024
+    TABLE_EDGE = 2048
 
     @property
     def label(self) -> str:
@@ -39,6 +41,8 @@ MEANINGS = {
     Flag.SCUM: "the near infrared outshines the visible: floating algae, plants or land",
     Flag.BOTTOM_VISIBLE: "the bottom gives more than a tenth of the signal at some band",
     Flag.BOTTOM_UNSEEN: "depth was asked for, but the bottom cannot be seen",
+    Flag.UNKNOWN_WATER: "the spectrum resembles no water type: scum, land, cloud or a faulty measurement",
+    Flag.TABLE_EDGE: "the result lies at the edge of the look-up table",
 }
 
 

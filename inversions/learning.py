@@ -107,10 +107,10 @@ def _new_types(optics: Optics, states: Array, weights: Array, count: int, rng: n
         raise InputError(f"types is {count}; it must be at least 1, with ten match-ups or more for each.")
     features = np.vstack([states[:3], states[INDEX["tsm"]] + states[INDEX["backscatter"]]]).T
     centres, _ = kmeans(features[rng.choice(len(weights), 3000, p=weights / weights.sum())], count, iter=5, seed=rng)
-    pooled = optics.pooled()
+    pooled = optics.pooled
     spread = np.sqrt(np.diag(pooled.covariance))
     spread[:3] = _NEW_TYPE_SPREAD * (spread[:3] > 0)
-    template = replace(pooled, weight=1.0, covariance=np.diag(spread**2), transfer=optics.types[0].transfer)
+    template = replace(pooled, weight=1.0, covariance=np.diag(spread**2))
     return tuple(
         replace(template, name=f"type-{index + 1}", mean=np.where(spread > 0, np.append(centre[:3], pooled.mean[3:]), pooled.mean))
         for index, centre in enumerate(sorted(centres, key=lambda centre: centre[3]))
@@ -177,7 +177,7 @@ def _with_clarity_transfer(optics: Optics, predicted: Estimate, matchups: Matchu
         if not known.any():
             continue
         x, y = predicted.moments(QUANTITIES[name])[0][known].astype(float), np.log(matchups.measured[name][known])
-        before = optics.types[0].transfer.get(name, Transfer())
+        before = optics.pooled.transfer.get(name, Transfer())
         design, miss = np.column_stack([np.ones(len(x)), x - x.mean()]), y - before.offset - before.gain * x
         change = np.zeros(2)
         for _ in range(10):

@@ -50,7 +50,7 @@ class LeastSquares:
     def __init__(self, posterior: Posterior, tolerance: float = 0.02, stages: tuple[int, ...] = _STAGES) -> None:
         self.posterior, self._stages = posterior, [Limits(iterations, tolerance) for iterations in stages]
         self._fitters = [Fitter(posterior, each, posterior.optics.tails) for each in posterior.components]
-        pooled = posterior.optics.pooled()
+        pooled = posterior.optics.pooled
         loose = pooled.error_covariance + _SCOUT_ERROR**2 * np.eye(len(pooled.error_mean))
         # Heavy tails would let a distant start give up on the spectrum, so scouts have none.
         scouts = posterior.components_of(replace(pooled, error_covariance=loose))

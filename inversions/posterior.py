@@ -63,6 +63,7 @@ class Observations(NamedTuple):
     variance: Array  # of the independent noise, on the residuals' scale; 1 where a band is missing
     conditions: Conditions
     depth: Array
+    stated: Array | None = None  # the standard deviations in 1/sr that came with the spectra
     measured: Array | None = None  # (2, terms, rows): direct measurements of encoded terms, and their precisions
 
     @property
@@ -75,8 +76,8 @@ class Observations(NamedTuple):
 
     def take(self, rows: Number) -> "Observations":
         rrs, weight, variance = (values[:, rows] for values in self[:3])
-        measured = None if self.measured is None else self.measured[..., rows]
-        return Observations(rrs, weight, variance, self.conditions.take(rows), self.depth[rows], measured)
+        stated, measured = (None if values is None else values[..., rows] for values in (self.stated, self.measured))
+        return Observations(rrs, weight, variance, self.conditions.take(rows), self.depth[rows], stated, measured)
 
 
 class Linear(NamedTuple):
@@ -107,14 +108,14 @@ class Posterior:
     def observe(self, spectra: Spectra) -> Observations:
         """Screened spectra as the likelihood sees them."""
         rrs = self.binning.apply(spectra.rrs)
-        variance = self.assumptions.noise.variance(rrs)
+        variance, stated = self.assumptions.noise.variance(rrs), None
         if spectra.uncertainty is not None:
             stated = self.binning.apply(spectra.uncertainty)
             variance = np.where(stated > 0, stated**2, variance)
         weight, missing = 1 / residual_scale(rrs, self.bands.wavelengths), np.isnan(rrs)
         variance = np.clip(variance * weight**2, 1e-7, 1e6)
         rrs[missing], weight[missing], variance[missing] = 0, 0, 1
-        return Observations(rrs, weight, variance, spectra.conditions, spectra.depth)
+        return Observations(rrs, weight, variance, spectra.conditions, spectra.depth, stated)
 
     def applies(self, component: Component, observations: Observations) -> Array:
         """Which rows a component can describe: a known depth picks the shallow ones, and no depth the deep ones."""

@@ -30,9 +30,10 @@ EXTRAS = {
     "fit": "the fitted Rrs at each band",
     "terms": "the nuisance terms, and the likeliest water type",
 }
+DRAWS_OF, PREDICTED = "draws of ", "predicted "  # prefixes of the results that hold a sampler's draws, (rows, draws)
 IOPS = ("a", "a_water", "a_phyto", "a_nap", "a_cdom", "bb", "bb_water", "bb_particles")
 
-_POOR_MISFIT = 4.0
+_POOR_MISFIT, _ALIEN_MISFIT = 4.0, 10.0
 _MOSTLY_PRIOR = 0.8  # of the prior's standard deviation
 _LOWEST_SUN = 75.0
 _VISIBLE_SHARE = 0.1
@@ -62,12 +63,12 @@ class Retrieval:
 class Retriever:
     """Runs a solver over spectra, and reports its posterior."""
 
-    def __init__(self, solver: Solver, extras: Collection[str] = ()) -> None:
+    def __init__(self, solver: Solver, extras: Collection[str] = (), draws: bool = False) -> None:
         for extra in extras:
             choose("extra", extra, EXTRAS)
-        self.solver, self.posterior, self.extras = solver, solver.posterior, extras
+        self.solver, self.posterior, self.extras, self._draws = solver, solver.posterior, extras, draws
         components = self.posterior.components
-        self._prior_variances = np.diag(self.posterior.optics.pooled().covariance)
+        self._prior_variances = np.diag(self.posterior.optics.pooled.covariance)
         self._shallow = np.array([component.shallow for component in components])
         self._transfers = {
             name: np.array([each.water.transfer.get(name, Transfer()) for each in components], np.float32).T
@@ -101,12 +102,24 @@ class Retriever:
             flags |= Flag.BOTTOM_VISIBLE.where(self._shows_bottom(state, observations))
         values["misfit"] = estimate.of_heaviest(estimate.misfit)
         flags |= Flag.POOR_FIT.where(values["misfit"] > _POOR_MISFIT)
+        flags |= Flag.UNKNOWN_WATER.where(values["misfit"] > _ALIEN_MISFIT)
         values |= self._extras(estimate, weights, state, observations)
         solved = weights.any(axis=0)
         if not solved.all():
             values = {name: np.where(solved, value, _blank(value)) for name, value in values.items()}
             flags = np.where(solved, flags, spectra.flags | Flag.NO_DATA.value)
+        if self._draws:
+            values |= {name: np.where(solved, each, np.nan).T for name, each in self._all_draws(estimate).items()}
         return Retrieval(values, flags.astype(np.int32))
+
+    def _all_draws(self, estimate: Estimate) -> dict[str, Array]:
+        varies = [name for name in TERMS if any(INDEX[name] in each.free for each in self.posterior.components)]
+        draws = {DRAWS_OF + name: TERMS[name].decode(estimate.mean[:, INDEX[name]]) for name in varies}
+        normal = np.random.default_rng(0).standard_normal((len(PRODUCTS), len(estimate.cost), 1), np.float32)
+        for name, scatter in zip(PRODUCTS, normal, strict=True):
+            offset, gain, spread = self._transfers[name][:, estimate.component]
+            draws[PREDICTED + name] = np.exp(offset + gain * estimate.mean[:, QUANTITIES[name]] + spread * scatter)
+        return draws
 
     def _judge_spectra(self, observations: Observations) -> Array:
         """The flags that need no fit."""
@@ -118,6 +131,8 @@ class Retriever:
         return (
             Flag.NEGATIVE_RRS.where((rrs[(at >= 440) & (at <= 700)] < 0).any(axis=0))
             | Flag.OUTSIDE_MODEL.where((brightest > limit) | (observations.conditions.sun_zenith > _LOWEST_SUN))
+            # Water absorbs so much past 850 nm that no lake is nearly at its brightest there.
+            | Flag.UNKNOWN_WATER.where(rrs[at >= 850].max(axis=0, initial=0) > np.maximum(0.85 * brightest, 0.01))
             | Flag.SCUM.where(infrared > np.maximum(rrs[at <= 690].max(axis=0, initial=0), 0.01))
         )
 

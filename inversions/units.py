@@ -11,12 +11,12 @@ from rtcore.typing import Array
 
 DIVISORS = {"rho_w": np.pi, "percent": 100.0}
 _SAMPLE = 96
-_FAR_BETTER = 4.0  # in the median row's cost: odds of 7 to 1
-_NEARLY_ALL = 0.85
+_FAR_BETTER = 2.0  # in the median row's cost
+_MOST = 0.75
 
 
 def likelier_quantity(posterior: Posterior, spectra: Spectra) -> str | None:
-    """A key of `DIVISORS`, if nearly all spectra are likelier when divided by it, and most of them by far."""
+    """A key of `DIVISORS`, if most spectra are likelier when divided by it, and half of them by far."""
     rows = np.flatnonzero((np.abs(spectra.rrs) > 0).any(axis=1))
     if not len(rows):
         return None
@@ -30,4 +30,4 @@ def likelier_quantity(posterior: Posterior, spectra: Spectra) -> str | None:
     as_given = cost(1.0)
     gains = {name: as_given - cost(divisor) for name, divisor in DIVISORS.items()}
     best = max(gains, key=lambda name: float(np.median(gains[name])))
-    return best if np.median(gains[best]) > _FAR_BETTER and np.mean(gains[best] > 0) >= _NEARLY_ALL else None
+    return best if np.median(gains[best]) > _FAR_BETTER and np.mean(gains[best] > 0) >= _MOST else None

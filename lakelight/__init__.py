@@ -14,18 +14,23 @@ if TYPE_CHECKING:
     from lakelight.jobs.resample import resample
     from lakelight.jobs.calibrate import calibrate
     from lakelight.jobs.validate import validate
+    from lakelight.jobs.lut import lut_build, lut_info
+    from lut.table import LookupTable
     from lakelight.reading import read
     from rtcore.errors import InputError
     from rtcore.optics import Optics
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Optics", "calibrate", "validate", "forward", "invert", "list_names", "load_optics", "read", "resample"]
+__all__ = ["InputError", "Optics", "LookupTable", "lut_build", "lut_info", "calibrate", "validate", "forward", "invert", "list_names", "load_optics", "read", "resample"]
 
 _HOMES = {
     "InputError": "rtcore.errors",
     "Optics": "rtcore.optics",
     "calibrate": "lakelight.jobs.calibrate",
     "validate": "lakelight.jobs.validate",
+    "LookupTable": "lut.table",
+    "lut_build": "lakelight.jobs.lut",
+    "lut_info": "lakelight.jobs.lut",
     "forward": "lakelight.jobs.forward",
     "invert": "lakelight.jobs.invert",
     "list_names": "lakelight.jobs.listing",

@@ -21,11 +21,10 @@ _INPUTS = dict.fromkeys([*TERMS, *Conditions._fields])
 
 @dataclass(frozen=True, eq=False)
 class Waters:
-    """Encoded states (terms, rows), each type's share in them, and the columns that described them."""
+    """Encoded states (terms, rows) and the columns that described them."""
 
     optics: Optics
     states: Array
-    shares: Array
     conditions: Conditions
     given: list[str]
     columns: pd.DataFrame
@@ -51,8 +50,7 @@ def describe_waters(table: Any, values: Mapping[str, Number], optics: Optics, bo
     elif bottom is not None or set(inputs) & set(BOTTOM_TERMS):
         raise InputError("A bottom needs a depth. Give the depth in m.")
     named = _cover_by_row(by_name["bottom"]) if "bottom" in by_name and not cover else cover or cover_terms("mud")
-    states, shares = optics.typical({**named, **inputs})
-    return Waters(optics, states, shares, conditions, list(inputs), columns)
+    return Waters(optics, optics.typical({**named, **inputs}), conditions, list(inputs), columns)
 
 
 def _columns(table: Any, values: Mapping[str, Number]) -> pd.DataFrame:

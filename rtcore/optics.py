@@ -1,7 +1,8 @@
 """What is known about a kind of water: priors over its state, and how far the model misses its spectra."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -54,22 +55,29 @@ class WaterType:
     def with_transfer(self, product: str, **changes: float) -> "WaterType":
         return replace(self, transfer={**self.transfer, product: self.transfer.get(product, Transfer())._replace(**changes)})
 
-    def given(self, known: list[int], values: Array) -> tuple[Array, Array, Array]:
-        """Condition on terms with encoded `values` (known, rows).
+    def regression(self, known: list[int]) -> tuple[Array, Array]:
+        """Each term's slope on the known terms (terms, known), and the covariance that is left."""
+        gain = self.covariance[:, known] @ np.linalg.pinv(self.covariance[np.ix_(known, known)], 1e-14)
+        covariance = self.covariance - gain @ self.covariance[known]
+        covariance[known], covariance[:, known] = 0, 0
+        return gain, covariance
 
-        Returns the means (terms, rows), the covariance, and the log of weight times density for each row.
-        """
-        useful = [position for position, index in enumerate(known) if index in self.free]
-        seen = [known[position] for position in useful]
-        block, away = self.covariance[np.ix_(seen, seen)], values[useful] - self.mean[seen, None]
-        away = np.clip(away, *np.sqrt(np.diag(block))[:, None] * np.array([-4, 4])[:, None, None])  # no wild guesses
-        precision = np.linalg.inv(block)
-        gain = self.covariance[:, seen] @ precision
-        means = self.mean[:, None] + np.einsum("ij,jr->ir", gain, away)
-        covariance = self.covariance - gain @ self.covariance[seen]
-        means[known], covariance[known], covariance[:, known] = values, 0, 0
-        distance = np.einsum("ir,ij,jr->r", away, precision, away)
-        return means, covariance, np.log(self.weight) - (distance + np.linalg.slogdet(block)[1]) / 2
+    def away(self, known: list[int], values: Array) -> Array:
+        """How far encoded values (known, rows) lie from the mean, cut off so that nothing is extrapolated wildly."""
+        reach = 4 * np.sqrt(np.diag(self.covariance))[known, None].astype(values.dtype)
+        return np.clip(values - self.mean[known, None].astype(values.dtype), -reach, reach)
+
+    def given(self, known: list[int], values: Array) -> "WaterType":
+        """This type once some terms are known. Its weight is multiplied by their density."""
+        gain, covariance = self.regression(known)
+        away = self.away(known, values[:, None])[:, 0]
+        mean = self.mean + gain @ away
+        mean[known] = values
+        varies = np.isin(known, self.free)
+        block = self.covariance[np.ix_(known, known)][np.ix_(varies, varies)]
+        density = np.exp(-(away[varies] @ np.linalg.solve(block, away[varies]) + np.linalg.slogdet(block)[1]) / 2)
+        transfer = {name: each for name, each in self.transfer.items() if INDEX.get(name) not in known}
+        return replace(self, weight=self.weight * density, mean=mean, covariance=covariance, transfer=transfer)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,20 +103,9 @@ class Optics:
         if not values:
             return self
         known = [_water_term(name) for name in values]
-        encoded = terms.encode(values)[known]
-        conditioned = [water.given(known, encoded) for water in self.types]
-        weights = softmax(np.array([log_weight[0] for _, _, log_weight in conditioned]))
-        types = (
-            replace(
-                water,
-                weight=max(float(weight), 1e-12),
-                mean=means[:, 0],
-                covariance=covariance,
-                transfer={name: each for name, each in water.transfer.items() if name not in values},
-            )
-            for water, weight, (means, covariance, _) in zip(self.types, weights, conditioned, strict=True)
-        )
-        return replace(self, types=tuple(types))
+        types = [water.given(known, terms.encode(values)[known, 0]) for water in self.types]
+        total = sum(water.weight for water in types)
+        return replace(self, types=tuple(replace(water, weight=max(water.weight / total, 1e-12)) for water in types))
 
     def freed(self, name: str, spread: float | None = None, median: float | None = None) -> "Optics":
         """Optics in which a term is independent of the others, with this spread (by default the literature's)."""
@@ -136,22 +133,25 @@ class Optics:
             optics = optics.freed(term, 0.0 if term == "cyano_share" else TERMS[term].spread / 2, median)
         return optics
 
-    def typical(self, values: Mapping[str, Number]) -> tuple[Array, Array]:
-        """Encoded states (terms, rows) in which the terms left out are the expected ones, given the others.
-
-        Glint is no property of the water, so a free `offset` stays zero. Also returns each type's share (types, rows).
-        """
+    def typical(self, values: Mapping[str, Number]) -> Array:
+        """Encoded states (terms, rows) in which the terms left out are the expected ones, given the others."""
         states = terms.encode(values)
-        known = [INDEX[name] for name in values if name in WATER_TERMS and name != "offset"]
-        conditioned = [water.given(known, states[known]) for water in self.types]
-        shares = softmax(np.array([log_weight for _, _, log_weight in conditioned]))
-        expected = np.einsum("kr,ktr->tr", shares, np.array([means for means, _, _ in conditioned]))
-        missing = [INDEX[name] for name in WATER_TERMS if name not in values]
-        if INDEX["offset"] in missing and INDEX["offset"] in self.types[0].free:
-            missing.remove(INDEX["offset"])
-        states[missing] = expected[missing]
-        return states, shares
+        self.complete(states, values)
+        return states
 
+    def complete(self, states: Array, given: Collection[str]) -> None:
+        """Overwrite the water terms that are not `given` with their expected values.
+
+        Glint is no property of the water, so a free `offset` is left as it is.
+        """
+        pooled = self.pooled
+        known = [INDEX[name] for name in given if name in WATER_TERMS and name != "offset"]
+        glint = ["offset"] * (INDEX["offset"] in pooled.free)
+        missing = [INDEX[name] for name in WATER_TERMS if name not in (*given, *glint)]
+        gain = pooled.regression(known)[0][missing].astype(states.dtype)
+        states[missing] = gain @ pooled.away(known, states[known]) + pooled.mean[missing, None].astype(states.dtype)
+
+    @cached_property
     def pooled(self) -> WaterType:
         """One type with the mean and covariance of the whole mixture. A term that all types fix stays fixed."""
         weights = np.array([water.weight for water in self.types])
@@ -167,7 +167,12 @@ class Optics:
         within = average("covariance")
         covariance = (within + spread_of("mean")) * np.outer(np.diag(within) > 0, np.diag(within) > 0)
         error_covariance = average("error_covariance") + spread_of("error_mean")
-        return WaterType("pooled", weights.sum(), average("mean"), covariance, average("error_mean"), error_covariance)
+        transfer = {
+            name: Transfer(*np.average([water.transfer.get(name, Transfer()) for water in self.types], 0, weights))
+            for name in PRODUCTS
+        }
+        errors = average("error_mean"), error_covariance
+        return WaterType("pooled", weights.sum(), average("mean"), covariance, *errors, transfer)
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Encoded states of deep water (terms, count) from the prior, and the type of each."""
@@ -191,12 +196,6 @@ class Optics:
         cross = _smooth_covariance(points, self.knots)
         explained = cross @ np.linalg.solve(_smooth_covariance(self.knots, self.knots), cross.T)
         return average @ hats, average @ (_smooth_covariance(points, points) - explained) @ average.T
-
-
-def softmax(logs: Array) -> Array:
-    """Shares along the first axis, from their logarithms."""
-    shares = np.exp(logs - logs.max(axis=0))
-    return shares / shares.sum(axis=0)
 
 
 def _smooth_covariance(first: Array, second: Array) -> Array:

@@ -58,6 +58,8 @@ def test_intervals_cover_draws_from_the_prior():
     result = invert(as_frame(spectra))
     truth = terms.decode(states)._asdict()
     truth["kd490"], truth["secchi"], _ = np.exp(Model(OLCI, LITERATURE.physics).clarity(states).values)
+    for name in ("kd490", "secchi"):  # the formulas' own errors
+        truth[name] *= np.random.default_rng(1).lognormal(0, LITERATURE.pooled.transfer[name].spread, len(result))
     for name in [*PRODUCTS, "kd490", "secchi"]:
         assert 0.86 <= coverage(result, name, truth[name]) <= 0.94, name
     assert result.misfit.mean() == pytest.approx(1, abs=0.15)

@@ -76,6 +76,15 @@ def condition_options(
     return given(**locals())
 
 
+def method_options(
+    method: Annotated[str | None, option("lsq (the default), lut, mcmc or linear.", "NAME", panel=FIT)] = None,
+    lut: Annotated[Path | None, option("The table to search; by default one is built.", "FILE", panel=FIT)] = None,
+    samples: Annotated[int | None, option("Effective samples for mcmc; by default 500.", "N", panel=FIT)] = None,
+    seed: Annotated[int | None, option("For random numbers; by default 0.", "N", panel=FIT)] = None,
+) -> dict[str, Any]:
+    return given(**locals())
+
+
 def fit_options(
     depth: Annotated[str | None, option("Depth in m, or 'fit' to retrieve it.", "X|COLUMN|fit", panel=WATER)] = None,
     bottom: Bottom = None,

@@ -13,15 +13,16 @@ from lakelight.cli.options import Output, Source, TargetSensor, TargetWavelength
 
 
 @app.command()
-@with_options(options.fit_options, options.condition_options, options.optics_options)
+@with_options(options.method_options, options.fit_options, options.condition_options, options.optics_options)
 def invert(
     source: Source,
     output: Output = None,
     extras: Annotated[list[str] | None, option("More columns: iops, kd, fit, terms.", "LIST")] = None,
+    chains: Annotated[Path | None, option("Save mcmc's draws, for ArviZ.", "FILE.nc")] = None,
     **settings: Any,
 ) -> None:
     """Retrieve chlorophyll, suspended matter and CDOM, with 90 % intervals."""
-    show(lakelight.invert(source, output, extras=split(extras), **settings), output)
+    show(lakelight.invert(source, output, extras=split(extras), chains=chains, **settings), output)
 
 
 @app.command()

@@ -79,8 +79,8 @@ def _clarity(model: Model, water: Waters) -> dict[str, Array]:
     *logs, log_lowest_kd = model.clarity(water.states, water.conditions).values
     results = {}
     for name, log in zip(("kd490", "secchi"), logs, strict=True):
-        offset, gain, _ = np.array([each.transfer.get(name, Transfer()) for each in water.optics.types]).T
-        results[name] = np.exp(offset @ water.shares + gain @ water.shares * log)
+        offset, gain, _ = water.optics.pooled.transfer.get(name, Transfer())
+        results[name] = np.exp(offset + gain * log)
     if water.shallow:
         depth = terms.decode(water.states).depth
         results["bottom_share"] = model.properties(water.states, water.conditions)["bottom_share"].max(axis=1).round(9)

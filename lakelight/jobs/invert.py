@@ -27,7 +27,12 @@ def invert(
     source: Any,
     output: PathLike | None = None,
     *,
+    method: str | None = None,
     optics: OpticsLike = None,
+    lut: Any = None,
+    samples: int = 500,
+    seed: int = 0,
+    chains: PathLike | None = None,
     depth: Number = None,
     bottom: Bottom | None = None,
     noise: str | float | None = None,
@@ -37,11 +42,15 @@ def invert(
     **reading: Any,
 ) -> pd.DataFrame:
     """Retrieve chlorophyll-a, TSM, CDOM, Kd(490) and Secchi depth, each with its 90 % interval."""
-    check_output(output, source, optics, bottom, *reading.values())
-    inversion, reading = plan(optics=optics, depth=depth, bottom=bottom, noise=noise, fit_range=fit_range, **reading)
+    for path in (output, chains):
+        check_output(path, source, optics, lut, bottom, *reading.values())
+    if chains is not None and method != "mcmc":
+        raise InputError("Only the method mcmc has chains. Choose it, or leave chains out.")
+    fit = {"depth": depth, "bottom": bottom, "noise": noise, "fit_range": fit_range}
+    inversion, reading = plan(method=method, optics=optics, lut=lut, samples=samples, seed=seed, **fit, **reading)
     table = read(source, **reading)
     with naming(source):
-        retriever = inversion.retriever(table.spectra.bands, extras)
+        retriever = inversion.retriever(table.spectra.bands, extras, draws=chains is not None)
     began = time.perf_counter()
     with progress("Inverting", len(table.spectra)) as advance:
         retrieval = retriever(table.spectra, threads, advance)
@@ -53,7 +62,12 @@ def invert(
             f"These spectra fit far better divided by {'pi' if quantity == 'rho_w' else 100}. "
             f"If they are not Rrs in 1/sr, say so with --quantity {quantity}."
         )
-    frame = combine(table.columns, retrieval.values | {"flags": flags.names(retrieval.flags)})
+    if chains is not None:
+        from lakelight.chains import write_chains
+
+        write_chains(retrieval.values, chains)
+    results = {name: values for name, values in retrieval.values.items() if values.ndim == 1}
+    frame = combine(table.columns, results | {"flags": flags.names(retrieval.flags)})
     write_table(frame, output)
     return frame
 

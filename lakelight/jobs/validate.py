@@ -59,7 +59,7 @@ def validate(
         from lakelight.plots import figures
 
         figures.check_format(plot)
-    inversion, reading = plan(**options)
+    inversion, reading = plan(seed=seed, **options)
     with naming(matchups):
         paired, columns = lab.gather(read(matchups, **reading), PRODUCTS, measured, units, where, group)
         if refit:

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numba
@@ -27,6 +28,11 @@ step = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
 
 inlined = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 """A step too small to be worth a call."""
+
+
+def bind(function: Any, *arguments: Any) -> Callable[[], None]:
+    """A kernel with its arguments, for calling many times: numba takes longer to type them than a small call runs."""
+    return partial(function.compile(tuple(numba.typeof(argument) for argument in arguments)), *arguments)
 
 
 class Memory:

@@ -1,0 +1,102 @@
+"""emcee, with a move that a mixture of Gaussians guides, run until the samples are worth enough."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import emcee
+import numpy as np
+
+from inversions.log_posterior import log_sum
+from rtcore.typing import Array, Generator
+
+WALKERS = 128
+DRAWS = 32  # kept from each walker
+
+_STEPS_PER_DRAW = 5
+_FIRST_RUN = 2 * DRAWS
+_LEAST_PER_WALKER = 3.0  # effective samples; fewer, and the half that is thrown away is too short a burn-in
+_JUMP_SHARE = 0.25
+
+
+class Guide:
+    """A mixture of Gaussians that resembles the target. How closely affects only the sampler's speed."""
+
+    def __init__(self, weights: Array, means: Array, covariances: Array) -> None:
+        self.weights, self.means = weights / weights.sum(), means
+        self.factors = np.linalg.cholesky(covariances)
+        self._whiteners = np.linalg.inv(self.factors)
+        self._constants = np.log(self.weights) - np.log(np.diagonal(self.factors, axis1=1, axis2=2)).sum(axis=1)
+
+    def logs(self, points: Array) -> Array:
+        """The log-density of each part, (parts, points)."""
+        whitened = (points - self.means[:, None]) @ self._whiteners.mT
+        return self._constants[:, None] - np.einsum("kpi,kpi->kp", whitened, whitened) / 2
+
+    def deviations(self, parts: Array, rng: Generator) -> Array:
+        """A draw from each of these parts, less its mean."""
+        draws = rng.standard_normal((len(parts), self.means.shape[1])) @ self.factors.mT
+        return draws[parts, np.arange(len(parts))]
+
+    def draw(self, count: int, rng: Generator) -> Array:
+        parts = rng.choice(len(self.weights), count, p=self.weights)
+        return self.means[parts] + self.deviations(parts, rng)
+
+
+def pick(logs: Array, rng: Generator) -> Array:
+    """For each column, a row drawn in proportion to exp(logs)."""
+    cumulative = np.exp(logs - logs.max(axis=0)).cumsum(axis=0)
+    return (cumulative < rng.random(logs.shape[1]) * cumulative[-1]).sum(axis=0)
+
+
+class GuidedMove(emcee.moves.Move):
+    """Crank-Nicolson steps (Cotter et al. 2013) within a part of the guide, and jumps to a fresh draw from any part.
+
+    Both leave the guide unchanged, so they are accepted on the ratio of target to guide. The jumps cross between
+    water types and between peaks.
+    """
+
+    def __init__(self, guide: Guide, rng: Generator) -> None:
+        self.guide, self.rng = guide, rng
+
+    def propose(self, model: Any, state: Any) -> tuple[Any, Array]:
+        guide, rng, points, log_target = self.guide, self.rng, state.coords.copy(), state.log_prob.copy()
+        logs, moved = guide.logs(points), np.zeros(len(points), bool)
+        excess = log_target - log_sum(logs)
+        for _ in range(_STEPS_PER_DRAW):
+            jumps = rng.random(len(points)) < _JUMP_SHARE
+            parts = pick(np.where(jumps, np.log(guide.weights)[:, None], logs), rng)
+            size = np.where(jumps, 1, np.exp(-2 * rng.random(len(points))))[:, None]
+            centres = guide.means[parts]
+            proposed = centres + np.sqrt(1 - size**2) * (points - centres) + size * guide.deviations(parts, rng)
+            new_target, new_logs = model.log_prob_fn(proposed), guide.logs(proposed)
+            new_excess = new_target - log_sum(new_logs)
+            accept = -rng.standard_exponential(len(points)) < new_excess - excess
+            points[accept], logs[:, accept] = proposed[accept], new_logs[:, accept]
+            log_target[accept], excess[accept] = new_target[accept], new_excess[accept]
+            moved |= accept
+        return emcee.State(points, log_prob=log_target), moved
+
+
+class Samples(NamedTuple):
+    points: Array  # (WALKERS, DRAWS, dimensions)
+    effective: float
+    enough: bool
+
+
+def effective_size(chain: Array) -> float:
+    """Of the worst dimension of (steps, walkers, dimensions), from how far the walkers' own means still differ."""
+    return float(chain.shape[1] * (chain.var(axis=(0, 1)) / chain.mean(axis=0).var(axis=0, ddof=1)).min())
+
+
+def sample(log_target: Callable[[Array], Array], guide: Guide, start: Array, wanted: float, most_steps: int, rng: Generator) -> Samples:
+    """Run from `start` (WALKERS, dimensions), throwing away the first half, until `wanted` effective samples."""
+    sampler = emcee.EnsembleSampler(*start.shape, log_target, moves=GuidedMove(guide, rng), vectorize=True)
+    wanted, state, steps = max(wanted, _LEAST_PER_WALKER * WALKERS), emcee.State(start), _FIRST_RUN
+    while True:
+        state = sampler.run_mcmc(state, steps, skip_initial_state_check=True)
+        chain = sampler.get_chain(discard=sampler.iteration // 2)
+        effective = effective_size(chain)
+        steps = min(sampler.iteration // 2, most_steps // _STEPS_PER_DRAW - sampler.iteration)
+        if effective >= wanted or steps <= 0:
+            kept = chain[np.linspace(0, len(chain) - 1, DRAWS).astype(int)]
+            return Samples(kept.swapaxes(0, 1), effective, effective >= wanted)

@@ -1,0 +1,124 @@
+"""Build, open and summarise look-up tables."""
+
+import hashlib
+import os
+import sys
+import time
+import uuid
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import lakelight
+from inversions.posterior import Posterior
+from lakelight.choices import OpticsLike, Wavelengths, load_optics, target_bands
+from lakelight.files import PathLike, check_output, existing, naming, read_toml
+from lakelight.messages import log, plural, progress
+from lut.axes import DEFAULT_AXES, DEFAULT_DEPTHS, Axis
+from lut.build import build
+from lut.recipe import Recipe
+from lut.table import VERSION, LookupTable, describe_size, interpolation_errors, recipe_of
+from rtcore.document import Section
+from rtcore.errors import InputError
+
+
+def lut_build(
+    recipe: PathLike | None = None,
+    output: PathLike | None = None,
+    *,
+    sensor: PathLike | None = None,
+    wavelengths: Wavelengths | None = None,
+    axes: Mapping[str, Any] | None = None,
+    optics: OpticsLike = None,
+    threads: int | None = None,
+) -> LookupTable:
+    """Build a table of Rrs in HDF5. Running it again after an interruption carries on where it stopped.
+
+    Args:
+        recipe: A TOML file with `sensor` or `wavelengths`, `optics` and an `[axes]` table; or a table to rebuild.
+            The other arguments override it.
+        output: The HDF5 file to write.
+        sensor: A sensor's name, or a file of band responses.
+        wavelengths: In nm, as numbers or as `400:900:5`.
+        axes: For any term, condition or `bottom`: `start:stop:count`, `start:stop:count:log`, or a list of values.
+            chl, tsm and cdom have default axes.
+        optics: They supply the formulas, and the typical value of each term with no axis.
+        threads: The default is one per core.
+    """
+    if output is None:
+        raise InputError("Give an output file for the table, such as table.h5.")
+    check_output(output, recipe, sensor, optics)
+    with naming(recipe):
+        stored = _stored_settings(existing(recipe)) if recipe is not None else {}
+        parsed = {name: Axis.parse(name, given) for name, given in (DEFAULT_AXES | stored.get("axes", {})).items()}
+    parsed |= {name: Axis.parse(name, given) for name, given in (axes or {}).items()}
+    bands = stored["bands"] if "bands" in stored and sensor is None and wavelengths is None else target_bands(sensor, wavelengths)
+    made = Recipe(tuple(parsed.values()), bands, load_optics(optics or stored.get("optics")))
+    shape = " x ".join(f"{len(axis)} {axis.name}" for axis in made.axes)
+    log.info(f"Building {made.nodes:,} nodes ({shape}) at {plural(len(bands), 'band')}: {describe_size(made.size)}.")
+    began = time.perf_counter()
+    with progress("Building", made.nodes) as advance:
+        reused = build(made, Path(output).expanduser(), threads, advance)
+    resumed = f", carrying on after {reused:,} nodes" if reused else ""
+    log.info(f"Built in {time.perf_counter() - began:.1f} s{resumed}.")
+    return LookupTable(output)
+
+
+def lut_info(table: PathLike) -> dict[str, Any]:
+    """A table's size, bands, optics and axes, and its interpolation error in percent midway between nodes."""
+    opened = LookupTable(table)
+    recipe, errors = recipe_of(opened), 100 * interpolation_errors(opened)
+    return {
+        "nodes": recipe.nodes,
+        "bytes": opened.path.stat().st_size,
+        "sensor": recipe.bands.sensor,
+        "wavelengths": opened.wavelengths.tolist(),
+        "optics": recipe.optics.name,
+        "reflectance": recipe.optics.physics.reflectance,
+        "axes": {axis.name: axis.describe() for axis in recipe.axes},
+        "median_error": float(np.median(errors)),
+        "largest_error": float(errors.max()),
+    }
+
+
+def _stored_settings(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() != ".toml":
+        recipe = recipe_of(LookupTable(path))
+        return {"axes": {axis.name: axis.values for axis in recipe.axes}, "bands": recipe.bands, "optics": recipe.optics}
+    top = Section(read_toml(path), ("sensor", "wavelengths", "optics", "axes"))
+    sensor, optics = (beside(path, top.text(key)) if key in top else None for key in ("sensor", "optics"))
+    bands = target_bands(sensor, top.get("wavelengths", str | list, "text such as '400:900:5', or a list", None))
+    return {"axes": dict(top.section("axes", None).data), "bands": bands, "optics": optics}
+
+
+def beside(document: Path, name: str) -> PathLike:
+    """A name in a document: a file next to it if there is one, or else the name as it is."""
+    return document.parent / name if (document.parent / name).is_file() else name
+
+
+def default_table(posterior: Posterior, shallow: bool) -> LookupTable:
+    """The table for these bands and optics, built on first use and kept in the user's cache folder."""
+    given: dict[str, Any] = DEFAULT_AXES | ({"depth": DEFAULT_DEPTHS} if shallow else {})
+    recipe = Recipe(tuple(Axis.parse(*pair) for pair in given.items()), posterior.bands, posterior.optics)
+    key = hashlib.sha256(f"{lakelight.__version__} {VERSION} {recipe.text}".encode()).hexdigest()[:20]
+    path = _cache_folder() / f"table-{key}.h5"
+    try:
+        return LookupTable(path)
+    except InputError:
+        log.info(f"Building a default table of {describe_size(recipe.size)}, kept as {path}.")
+    private = path.with_suffix(f".{uuid.uuid4().hex[:8]}")  # another process may be building the same one
+    build(recipe, private)
+    private.replace(path)
+    return LookupTable(path)
+
+
+def _cache_folder() -> Path:
+    usual = {"darwin": Path.home() / "Library" / "Caches", "win32": os.environ.get("LOCALAPPDATA")}.get(sys.platform)
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or usual or Path.home() / ".cache") / "lakelight"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot keep a table in {folder}: {error.strerror}. Set XDG_CACHE_HOME, or give a table.") from None
+    return folder

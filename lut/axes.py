@@ -1,0 +1,97 @@
+"""A table's axes, and how users write them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtcore import shapes, terms
+from rtcore.conditions import LIMITS, Conditions
+from rtcore.errors import InputError, choose
+from rtcore.terms import TERMS
+from rtcore.typing import Array, Number
+
+BOTTOM = "bottom"
+UNITS = {name: term.unit for name, term in TERMS.items()} | {name: unit for name, (_, _, unit) in LIMITS.items()}
+DEFAULT_AXES = {"chl": "0.03:1500:44:log", "tsm": "0.05:2500:44:log", "cdom": "0.004:40:38:log"}
+DEFAULT_DEPTHS = [*np.geomspace(0.2, 25, 17).round(3).tolist(), np.inf]
+_MOST_NODES = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """A model input and its values: rising numbers, or for `bottom` the names of bottoms."""
+
+    name: str
+    values: Array
+
+    @classmethod
+    def parse(cls, name: str, given: str | float | Iterable[float | str]) -> "Axis":
+        """From `start:stop:count`, `start:stop:count:log`, `1,2,5`, a number or a list."""
+        choose("axis", name, UNITS | {BOTTOM: ""})
+        items = [part.strip() for part in given.split(",")] if isinstance(given, str) else np.ravel([given]).tolist()
+        if name == BOTTOM:
+            for item in items:
+                choose("bottom", item, shapes.BOTTOMS)
+            return cls(name, np.array(list(dict.fromkeys(items)), str))
+        try:
+            values = np.unique(np.concatenate([_expand(item) for item in items]))
+        except (ValueError, TypeError):
+            raise InputError(
+                f"Cannot read the axis {name} = {given}. Write start:stop:count, start:stop:count:log (above zero), "
+                f"or a list such as 1,2,5, with at most {_MOST_NODES:,} values."
+            ) from None
+        for end in values[[0, -1]]:
+            if name in TERMS:
+                terms.check(name, end)
+            else:
+                Conditions(**{name: end}).check()
+        return cls(name, values)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def is_logarithmic(self) -> bool:
+        """Whether the axis is interpolated along its logarithm."""
+        return self.name in TERMS and TERMS[self.name].scale == "log" and self.values[0] > 0
+
+    def inputs(self, indices: Number) -> Mapping[str, Array]:
+        """The model's inputs at these nodes."""
+        if self.name != BOTTOM:
+            return {self.name: self.values[indices]}
+        return {"plant_cover": 1.0 * (self.values == "plants")[indices], "sand_share": 1.0 * (self.values == "sand")[indices]}
+
+    def position(self, wanted: Number) -> Array:
+        """Fractional indices. A value off the axis is refused."""
+        if self.name == BOTTOM:
+            order = {label: index for index, label in enumerate(self.values.tolist())}
+            return np.array([choose("bottom", label, order) for label in np.ravel(wanted).tolist()], float)
+        wanted, finite = np.ravel(np.asarray(wanted, float)), self.values[np.isfinite(self.values)]
+        deep = (wanted == np.inf) & (self.values[-1] == np.inf)
+        slack = 1e-9 * np.abs(finite).max(initial=0)
+        inside = deep | ((wanted >= finite.min(initial=np.inf) - slack) & (wanted <= finite.max(initial=-np.inf) + slack))
+        terms.refuse_invalid(self.name, wanted, inside, f"on the table's axis, which is {self.describe()}")
+        scale = np.log if self.is_logarithmic else np.asarray
+        between = np.interp(scale(wanted), scale(finite), np.arange(len(finite))) if len(finite) else 0
+        return np.where(deep, len(self) - 1, between)
+
+    def describe(self) -> str:
+        if self.name == BOTTOM:
+            return ", ".join(self.values)
+        unit = "" if UNITS[self.name] == "1" else f" {UNITS[self.name]}"
+        finite = self.values[np.isfinite(self.values)]
+        if len(finite) <= 4:
+            return ", ".join(f"{value:g}" for value in self.values) + unit
+        return f"{len(finite)} values from {finite[0]:g} to {finite[-1]:g}{unit}" + " and inf" * (len(finite) < len(self))
+
+
+def _expand(item: str | float) -> Array:
+    if not isinstance(item, str) or ":" not in item:
+        return np.array([float(item)])
+    start, stop, count, *scale = item.split(":")
+    logarithmic, ends = scale == ["log"], np.array([float(start), float(stop)])
+    readable = (logarithmic or scale in ([], ["linear"])) and np.isfinite(ends).all() and ends[0] < ends[1]
+    if not readable or not 2 <= int(count) <= _MOST_NODES or (logarithmic and ends[0] <= 0):
+        raise ValueError(item)
+    return (np.geomspace if logarithmic else np.linspace)(*ends, int(count))

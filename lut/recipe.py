@@ -1,0 +1,107 @@
+"""Everything that determines a table's values."""
+
+import math
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lut.axes import BOTTOM, Axis
+from rtcore import optics_format, terms
+from rtcore.bands import Band, Bands
+from rtcore.conditions import Conditions
+from rtcore.document import Section, to_toml
+from rtcore.errors import InputError
+from rtcore.jit.vector import SINGLE
+from rtcore.model import Model
+from rtcore.optics import Optics
+from rtcore.terms import BOTTOM_TERMS, CONSTITUENTS, INDEX, TERMS
+from rtcore.typing import Array, Number
+
+_MUD = {"plant_cover": 0.0, "sand_share": 0.0}
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """Axes, bands and optics. A term with no axis takes the value that `forward` would give it."""
+
+    axes: tuple[Axis, ...]
+    bands: Bands
+    optics: Optics
+
+    def __post_init__(self) -> None:
+        names = set(self.names)
+        if missing := [name for name in CONSTITUENTS if name not in names]:
+            raise InputError(f"A table needs an axis for {missing[0]}, if only of one value.")
+        if names & {BOTTOM, *BOTTOM_TERMS} and "depth" not in names:
+            raise InputError("A bottom needs a depth. Add a depth axis.")
+        if BOTTOM in names and names & set(_MUD):
+            raise InputError("Give the bottom by name or by plant_cover and sand_share, not both.")
+
+    @property
+    def names(self) -> list[str]:
+        return [axis.name for axis in self.axes]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis) for axis in self.axes)
+
+    @property
+    def nodes(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def size(self) -> int:
+        """Of the values, in bytes."""
+        return 4 * self.nodes * len(self.bands)
+
+    @cached_property
+    def model(self) -> Model:
+        return Model(self.bands, self.optics.physics, "depth" in self.names, SINGLE)
+
+    def inputs(self, indices: Sequence[Number]) -> dict[str, Array]:
+        """The model's inputs at nodes, from one index array per axis."""
+        return {name: value for axis, at in zip(self.axes, indices, strict=True) for name, value in axis.inputs(at).items()}
+
+    def waters(self, inputs: Mapping[str, Array]) -> tuple[Array, Conditions]:
+        """Encoded states (terms, points) and conditions, from inputs that broadcast against each other."""
+        shape = np.broadcast_shapes(*(np.shape(value) for value in inputs.values()))
+        states = np.empty((len(TERMS), *shape), np.float32)
+        for (name, term), default in zip(TERMS.items(), terms.encode(_MUD)[:, 0], strict=True):
+            states[INDEX[name]] = term.encode(inputs[name]) if name in inputs else default
+        states = states.reshape(len(TERMS), -1)
+        self.optics.complete(states, [name for name in inputs if name in TERMS])
+        known = {name: value for name, value in inputs.items() if name in Conditions._fields}
+        spread = {name: np.broadcast_to(each, shape).ravel() if np.size(each) > 1 else np.ravel(each)[0] for name, each in known.items()}
+        return states, Conditions(**spread)
+
+    def rrs(self, inputs: Mapping[str, Array]) -> Array:
+        """(points, bands)."""
+        return self.model.rrs(*self.waters(inputs))
+
+    @cached_property
+    def text(self) -> str:
+        """As TOML, which `from_text` reads back."""
+        bands = [
+            {"name": band.name, "wavelength": band.wavelength, "grid": band.grid.tolist(), "weights": band.weights.tolist()}
+            for band in self.bands
+        ]
+        axes = {axis.name: axis.values.tolist() for axis in self.axes}
+        optics = optics_format.to_document(self.optics)
+        return to_toml({"sensor": self.bands.sensor, "axes": axes, "bands": bands, "optics": optics})
+
+    @classmethod
+    def from_text(cls, text: str) -> "Recipe":
+        data: dict[str, Any] = tomllib.loads(text)
+        top = Section(data, ("sensor", "axes", "bands", "optics"))
+        bands = tuple(
+            Band(each.number("wavelength"), each.array("grid"), each.array("weights"), each.text("name"))
+            for each in top.sections("bands", ("name", "wavelength", "grid", "weights"))
+        )
+        axes = tuple(Axis.parse(name, values) for name, values in top.section("axes", None).data.items())
+        recipe = cls(axes, Bands(bands, top.text("sensor")), optics_format.from_document(top.section("optics", None).data))
+        recipe.__dict__["text"] = text  # rounding it a second time could change it
+        return recipe

@@ -1,0 +1,151 @@
+"""A table on disk: open it, slice it, interpolate it. `docs/tables.md` describes the file."""
+
+import itertools
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from lut.axes import BOTTOM
+from lut.recipe import Recipe
+from rtcore.document import check_format
+from rtcore.errors import InputError, choose
+from rtcore.typing import Array, Number
+
+FORMAT = "lakelight-lut"
+VERSION = 1
+SLABS_DONE = "slabs_done"
+_MOST_READ_BYTES = 200e6
+
+
+class LookupTable:
+    """Rrs in 1/sr over a grid of waters. Values stay on disk until they are asked for."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).expanduser()
+        try:
+            self._recipe = _read_recipe(self.path)
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
+
+    def __repr__(self) -> str:
+        axes = " x ".join(f"{len(axis)} {axis.name}" for axis in self._recipe.axes)
+        return f"<LookupTable {self.path.name}: {axes}, {len(self.wavelengths)} bands>"
+
+    @property
+    def axes(self) -> dict[str, Array]:
+        """Each axis's values, in the order of the table's dimensions."""
+        return {axis.name: axis.values for axis in self._recipe.axes}
+
+    @property
+    def wavelengths(self) -> Array:
+        """Of the last dimension, in nm."""
+        return self._recipe.bands.wavelengths
+
+    def sel(self, **where: Any) -> Any:
+        """Read a part as an `xarray.DataArray`: give an axis one of its values, or a `slice(low, high)` of them."""
+        import xarray
+
+        axes = {axis.name: axis for axis in self._recipe.axes}
+        picks: dict[str, Any] = dict.fromkeys(axes, slice(None))
+        for name, wanted in where.items():
+            axis = choose("axis", name, axes)
+            if isinstance(wanted, slice):
+                first = None if wanted.start is None else np.searchsorted(axis.values, wanted.start)
+                picks[name] = slice(first, None if wanted.stop is None else np.searchsorted(axis.values, wanted.stop, "right"))
+                continue
+            position = axis.position(wanted)[0]
+            picks[name] = round(position)
+            if abs(position - picks[name]) > 1e-3:
+                nearest = axis.values[picks[name]]
+                raise InputError(f"{name} = {wanted:g} is between nodes; the nearest is {nearest:g}. Use interpolate().")
+        coordinates = {name: axes[name].values[pick] for name, pick in picks.items()} | {"wavelength": self.wavelengths}
+        dimensions = [name for name, values in coordinates.items() if np.ndim(values)]
+        return xarray.DataArray(read_values(self, tuple(picks.values())), coordinates, dimensions, "Rrs", {"units": "1/sr"})
+
+    def interpolate(self, **point: Number) -> Array:
+        """Rrs (..., bands) between nodes, from a value or an array for each axis that has more than one node.
+
+        It is linear along each axis, or along the axis's logarithm for concentrations, scales and depth.
+        """
+        for name in point:
+            choose("axis", name, self.axes)
+        wanted = {axis.name: axis.values[0] for axis in self._recipe.axes if len(axis) == 1} | point
+        if missing := [name for name in self.axes if name not in wanted]:
+            raise InputError(f"Give a value for {', '.join(missing)}.")
+        arrays = np.broadcast_arrays(*(wanted[name] for name in self.axes))
+        positions = np.array([axis.position(each) for axis, each in zip(self._recipe.axes, arrays, strict=True)])
+        return self._at(positions).reshape(*arrays[0].shape, len(self.wavelengths))
+
+    def _at(self, positions: Array) -> Array:
+        """Read the box around the points (axes, points), halving the points until the box is small."""
+        result = np.zeros((positions.shape[1], len(self.wavelengths)))
+        if not len(result):
+            return result
+        low, high = np.floor(positions).astype(int), np.ceil(positions).astype(int)
+        start, stop = low.min(axis=1), high.max(axis=1) + 1
+        if 4.0 * np.prod(stop - start) * result.shape[1] > _MOST_READ_BYTES and len(result) > 1:
+            for half in np.array_split(np.argsort(positions[np.argmax(stop - start)]), 2):
+                result[half] = self._at(positions[:, half])
+            return result
+        box = read_values(self, tuple(map(slice, start, stop)))
+        for corner in itertools.product(*([False, True][: 1 + varies] for varies in (low < high).any(axis=1))):
+            upper = np.array(corner)[:, None]
+            weights = np.where(upper, positions - low, 1 - (positions - low)).prod(axis=0)
+            result += weights[:, None] * box[tuple(np.where(upper, high, low) - start[:, None])]
+        return result
+
+
+def recipe_of(table: LookupTable) -> Recipe:
+    return table._recipe
+
+
+def read_values(table: LookupTable, where: tuple[Any, ...]) -> Array:
+    with h5py.File(table.path, "r") as file:
+        return np.asarray(file["Rrs"][where])
+
+
+def interpolation_errors(table: LookupTable, count: int = 300) -> Array:
+    """Relative errors (points, bands) against the model, at the centres of randomly chosen cells."""
+    rng, recipe = np.random.default_rng(0), recipe_of(table)
+    point, inputs = {}, {}
+    for axis in recipe.axes:
+        values = axis.values if axis.name == BOTTOM else axis.values[np.isfinite(axis.values)]
+        if axis.name == BOTTOM or len(values) < 2:
+            picks = rng.integers(len(axis), size=count)
+            point[axis.name] = axis.values[picks]
+            inputs |= axis.inputs(picks)
+        else:
+            middles = np.sqrt(values[1:] * values[:-1]) if axis.is_logarithmic else (values[1:] + values[:-1]) / 2
+            point[axis.name] = inputs[axis.name] = rng.choice(middles, count)
+    exact = recipe.rrs(inputs)
+    return np.abs(table.interpolate(**point) - exact) / np.maximum(np.abs(exact), 1e-9)
+
+
+def describe_size(size: float) -> str:
+    power = min(int(np.log10(max(float(size), 1)) // 3), 5)
+    return f"{size / 1000**power:,.{1 if power else 0}f} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
+
+
+def _read_recipe(path: Path) -> Recipe:
+    if not path.is_file():
+        unfinished = path.with_name(path.name + ".partial").exists()
+        raise InputError("its build was interrupted. Run it again to finish it." if unfinished else "there is no such file.")
+    if not h5py.is_hdf5(path):
+        raise InputError("this is not an HDF5 file. Make a table with 'lakelight lut build'.")
+    try:
+        with h5py.File(path, "r") as file:
+            check_format({key: np.asarray(file.attrs.get(key, "")).tolist() for key in ("format", "version")}, FORMAT, VERSION)
+            if SLABS_DONE in file:
+                raise InputError("this table is unfinished. Run its build again to finish it.")
+            recipe = Recipe.from_text(file.attrs["recipe"])
+            if file["Rrs"].shape != (*recipe.shape, len(recipe.bands)):
+                raise KeyError("Rrs")
+            return recipe
+    except BlockingIOError:
+        raise InputError("another program is writing this file. Wait for it to finish.") from None
+    except (OSError, KeyError, RuntimeError, tomllib.TOMLDecodeError):
+        raise InputError("this table is truncated or damaged. Copy it again, or rebuild it.") from None
