@@ -77,15 +77,26 @@ def local():
     show("and after", pd.concat(after))
 
 
+def methods():
+    table = matchups("gloria_olci")
+    for method in ("lut", "linear"):
+        show(f"GLORIA, out of fold, {method}", out_of_fold(table, method=method))
+    for method in ("lsq", "mcmc"):
+        result = out_of_fold(table.sample(300, random_state=0), method=method)
+        show(f"300 rows, out of fold, {method}; {result['flags'].str.contains('not_conv').sum()} not converged", result)
+
+
 def flags():
     table = matchups("gloria_olci")
     raised = out_of_fold(table)["flags"].str.get_dummies("|")
     print("\nShare of GLORIA's rows with each flag, %\n", (100 * raised.mean()).round(1).to_string())
     deep = table[table.Depth > 4 * table.Secchi_depth]
-    print(f"Depth invented in {100 * out_of_fold(deep, depth='fit').depth.notna().mean():.1f} % of {len(deep)} deep rows")
+    print(
+        f"Depth invented in {100 * out_of_fold(deep, depth='fit').depth.notna().mean():.1f} % of {len(deep)} deep rows"
+    )
 
 
-SECTIONS = {section.__name__: section for section in (gloria, other_sets, local, flags)}
+SECTIONS = {section.__name__: section for section in (gloria, other_sets, local, methods, flags)}
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)

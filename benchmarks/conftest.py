@@ -4,6 +4,8 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import subprocess
+import sys
 import time
 
 import pytest
@@ -19,6 +21,14 @@ def best_time(function, rounds=3):
         result = function()
         times.append(time.perf_counter() - began)
     return min(times), result
+
+
+def in_new_process(statement):
+    """Run a statement after `import lakelight`. Gives the seconds from start to exit, and the peak memory in MB."""
+    peak = "print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
+    command = [sys.executable, "-c", f"import lakelight\n{statement}\n{peak}"]
+    seconds, output = best_time(lambda: subprocess.check_output(command, text=True), 1)
+    return seconds, int(output.split()[-1]) / 1000
 
 
 @pytest.fixture

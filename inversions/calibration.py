@@ -51,7 +51,9 @@ def calibrate(
 
     *partial, optics = parallel(fit, [*(~rows for rows in held_out), np.ones(len(matchups), bool)], threads)
     bare = [_with_spreads(each, matchups.measured, lambda *_: 0.0) for each in partial]
-    after = reassemble(held_out, [_retrieve(matchups.take(rows), start, each) for rows, each in zip(held_out, bare, strict=True)])
+    after = reassemble(
+        held_out, [_retrieve(matchups.take(rows), start, each) for rows, each in zip(held_out, bare, strict=True)]
+    )
     kinds = _retrieve(matchups, start, optics, "terms").values["water_type"]
     balance = matchups.group_sizes() ** -_BALANCE
     needed = {name: _needed_spread(after.values, name, values) for name, values in matchups.measured.items()}
@@ -64,7 +66,9 @@ def calibrate(
         found = np.quantile(needed[name][known], _COVERAGE, weights=weights, method="inverted_cdf")
         return float(np.sqrt((known.sum() * found**2 + _START_ROWS * previous**2) / (known.sum() + _START_ROWS)))
 
-    return Calibration(_with_spreads(optics, matchups.measured, spread), _retrieve(matchups, start, start.optics), after)
+    return Calibration(
+        _with_spreads(optics, matchups.measured, spread), _retrieve(matchups, start, start.optics), after
+    )
 
 
 def splits(folds: Array) -> list[Array]:
@@ -98,5 +102,7 @@ def _with_spreads(optics: Optics, names: Mapping[str, Array], spread: Callable[[
     for name in names:
         previous = [water.transfer.get(name, Transfer()).spread for water in optics.types]
         pairs = zip(optics.types, previous, strict=True)
-        optics = replace(optics, types=tuple(each.with_transfer(name, spread=spread(name, each.name, old)) for each, old in pairs))
+        optics = replace(
+            optics, types=tuple(each.with_transfer(name, spread=spread(name, each.name, old)) for each, old in pairs)
+        )
     return optics

@@ -20,7 +20,7 @@ from rtcore.jit.threads import chunks
 from rtcore.terms import INDEX, TERMS
 from rtcore.typing import Array
 
-_KNEE = 0.002  # 1/sr
+_KNEE = 0.001  # 1/sr
 _DRAWS = 192
 _CELL_WIDTH = 0.6  # in literature spreads of the axis's term
 _REACH = 4.5  # prior standard deviations; cells further out are left out
@@ -109,10 +109,14 @@ def cells(posterior: Posterior, index: int, recipe: Recipe, table: Array, pinned
             rim = [(at == 0) | ((at == len(grid.values) - 1) & (grid.term != DEPTH)) for grid, at in along]
             offsets = np.column_stack([np.ones(len(values)), values - centre]).astype(np.float32)
             log_prior = (constant + np.log(volume) - distance / 2).astype(np.float32)
-            yield Cell(index, table[_indices(recipe, grids, pinned, nodes)], offsets, log_prior, np.any(rim, axis=0), *found)
+            yield Cell(
+                index, table[_indices(recipe, grids, pinned, nodes)], offsets, log_prior, np.any(rim, axis=0), *found
+            )
 
 
-def _indices(recipe: Recipe, grids: Mapping[str, Grid], pinned: Mapping[str, int], nodes: list[Array]) -> tuple[Array, ...]:
+def _indices(
+    recipe: Recipe, grids: Mapping[str, Grid], pinned: Mapping[str, int], nodes: list[Array]
+) -> tuple[Array, ...]:
     """Indices into the whole table, from positions along the searched axes."""
     searched = {name: grid.indices[at] for (name, grid), at in zip(grids.items(), nodes, strict=True)}
     return tuple(searched[name] if name in searched else np.array(pinned[name]) for name in recipe.names)
@@ -129,7 +133,9 @@ def _statistics(
     """For each cell: its centre, then `Cell`'s fields from `trend` on. All cells share their random numbers."""
     rng, model, count = np.random.default_rng(0), posterior.models[component.shallow], len(layouts)
     order = rng.permutation(_DRAWS)
-    picks = [np.array([nodes[axis][order * len(nodes[0]) // _DRAWS] for nodes in layouts]) for axis in range(len(grids))]
+    picks = [
+        np.array([nodes[axis][order * len(nodes[0]) // _DRAWS] for nodes in layouts]) for axis in range(len(grids))
+    ]
     inputs = recipe.inputs(_indices(recipe, grids, pinned, picks))
     at_nodes, conditions = recipe.waters(inputs)
     states = _draw_around(component, recipe, grids, picks, at_nodes, inputs, rng)
@@ -173,7 +179,9 @@ def _draw_around(
     free, shape = component.free, picks[0].shape
     states = np.repeat(component.mean[:, None], at_nodes.shape[1], axis=1).astype(np.float32)
     for grid, at in zip(grids.values(), picks, strict=True):
-        states[grid.term] = (grid.edges[at] + np.diff(grid.edges)[at] * (rng.permutation(_DRAWS) + 0.5) / _DRAWS).ravel()
+        states[grid.term] = (
+            grid.edges[at] + np.diff(grid.edges)[at] * (rng.permutation(_DRAWS) + 0.5) / _DRAWS
+        ).ravel()
     known = np.isin(free, [grid.term for grid in grids.values()])
     gain = component.covariance[np.ix_(~known, known)] @ np.linalg.inv(component.covariance[np.ix_(known, known)])
     left = component.covariance[np.ix_(~known, ~known)] - gain @ component.covariance[np.ix_(known, ~known)]

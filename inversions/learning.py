@@ -17,10 +17,11 @@ from inversions.moments import Moments, TypeMoments, expected_moments
 from inversions.posterior import Assumptions, Observations, Posterior
 from rtcore.errors import InputError
 from rtcore.optics import Optics, Transfer, WaterType
-from rtcore.terms import CONSTITUENTS, INDEX, N_TERMS
+from rtcore.terms import CONSTITUENTS, INDEX, N_TERMS, NUISANCE_TERMS, TERMS
 from rtcore.typing import Array
 
 _MOST_ROWS_PER_GROUP = 120  # a larger water body is sampled, and its rows weigh more
+_PHYSICAL_RANGE = 2.9  # literature spreads
 _NEW_TYPE_SPREAD = np.array([1.0, 0.9, 0.8])  # of ln chl, ln tsm and ln cdom
 
 
@@ -41,7 +42,9 @@ class Recipe(NamedTuple):
     balance: float = 0.5  # a row weighs its water body's size to minus this power
 
 
-def learn(matchups: Matchups, start: Assumptions, types: int | None, seed: int = 0, recipe: Recipe = Recipe()) -> Optics:  # noqa: B008
+def learn(
+    matchups: Matchups, start: Assumptions, types: int | None, seed: int = 0, recipe: Recipe = Recipe()
+) -> Optics:
     """Optics fitted to the match-ups: the starting optics' own types, or this many new ones."""
     rng = np.random.default_rng(seed)
     sizes = matchups.group_sizes()
@@ -55,7 +58,9 @@ def learn(matchups: Matchups, start: Assumptions, types: int | None, seed: int =
     base = start.optics
     if types is not None:
         states = _mean_states(_fit(posterior, alone._replace(measured=lab)))
-        base = replace(base, tails=recipe.tails, types=_new_types(base, states, weights * (alone.band_counts > 0), types, rng))
+        base = replace(
+            base, tails=recipe.tails, types=_new_types(base, states, weights * (alone.band_counts > 0), types, rng)
+        )
     optics = base
     for _ in range(recipe.rounds):
         posterior = Posterior(bands, replace(start, optics=optics))
@@ -99,7 +104,9 @@ def _doubt_outliers(lab: Array, predicted: Estimate, recipe: Recipe) -> Array:
     return lab
 
 
-def _new_types(optics: Optics, states: Array, weights: Array, count: int, rng: np.random.Generator) -> tuple[WaterType, ...]:
+def _new_types(
+    optics: Optics, states: Array, weights: Array, count: int, rng: np.random.Generator
+) -> tuple[WaterType, ...]:
     """Types centred on clusters of concentration and backscattering, and otherwise like the starting ones."""
     from scipy.cluster.vq import kmeans
 
@@ -112,16 +119,24 @@ def _new_types(optics: Optics, states: Array, weights: Array, count: int, rng: n
     spread[:3] = _NEW_TYPE_SPREAD * (spread[:3] > 0)
     template = replace(pooled, weight=1.0, covariance=np.diag(spread**2))
     return tuple(
-        replace(template, name=f"type-{index + 1}", mean=np.where(spread > 0, np.append(centre[:3], pooled.mean[3:]), pooled.mean))
+        replace(
+            template,
+            name=f"type-{index + 1}",
+            mean=np.where(spread > 0, np.append(centre[:3], pooled.mean[3:]), pooled.mean),
+        )
         for index, centre in enumerate(sorted(centres, key=lambda centre: centre[3]))
     )
 
 
-def _update(base: Optics, current: Optics, moments: list[TypeMoments], recipe: Recipe, pool: bool) -> tuple[WaterType, ...]:
+def _update(
+    base: Optics, current: Optics, moments: list[TypeMoments], recipe: Recipe, pool: bool
+) -> tuple[WaterType, ...]:
     """The maximisation step. Each type is shrunk toward its start, moved by the shift that all types share."""
     pairs = list(zip(base.types, moments, strict=True))
     rows = sum(each.state.weight for each in moments)
-    shift = sum(each.state.first - each.state.weight * water.mean for water, each in pairs) / (rows + recipe.shift_strength)
+    shift = sum(each.state.first - each.state.weight * water.mean for water, each in pairs) / (
+        rows + recipe.shift_strength
+    )
     shares = np.array([water.weight for water in current.types]) / sum(water.weight for water in current.types)
     base_weight = sum(water.weight for water in base.types)
 
@@ -134,13 +149,15 @@ def _update(base: Optics, current: Optics, moments: list[TypeMoments], recipe: R
     for water, (state, error) in pairs:
         is_free = np.diag(water.covariance) > 0
         mean = (state.first + recipe.mean_strength * (water.mean + shift)) / (state.weight + recipe.mean_strength)
+        mean = _kept_physical(mean, water.mean)
         covariance = _shrunk(state, mean, anchor(water, "covariance"), recipe) * np.outer(is_free, is_free)
         error_anchor = anchor(water, "error_covariance")
         error_mean = _error_mean(error, water, error_anchor, recipe)
         updated.append(
             replace(
                 water,
-                weight=(state.weight + recipe.weight_strength * water.weight / base_weight) / (rows + recipe.weight_strength),
+                weight=(state.weight + recipe.weight_strength * water.weight / base_weight)
+                / (rows + recipe.weight_strength),
                 mean=np.where(is_free, mean, water.mean),
                 covariance=covariance,
                 error_mean=error_mean,
@@ -150,9 +167,21 @@ def _update(base: Optics, current: Optics, moments: list[TypeMoments], recipe: R
     return tuple(updated)
 
 
+def _kept_physical(mean: Array, start: Array) -> Array:
+    """A specific property stays within the range that has been measured in lakes, or no further out than it began."""
+    mean = mean.copy()
+    for name in set(NUISANCE_TERMS) - {"offset"}:
+        term, index = TERMS[name], INDEX[name]
+        low, high = term.encode(term.default) + _PHYSICAL_RANGE * term.spread * np.array([-1, 1])
+        mean[index] = np.clip(mean[index], min(low, start[index]), max(high, start[index]))
+    return mean
+
+
 def _shrunk(moments: Moments, centre: Array, anchor: Array, recipe: Recipe) -> Array:
     """A covariance shrunk toward `anchor`, and in no direction narrower than a small part of it."""
-    covariance = (moments.scatter(centre) + recipe.covariance_strength * anchor) / (moments.rows + recipe.covariance_strength)
+    covariance = (moments.scatter(centre) + recipe.covariance_strength * anchor) / (
+        moments.rows + recipe.covariance_strength
+    )
     varies = np.ix_(np.diag(anchor) > 0, np.diag(anchor) > 0)
     factor = np.linalg.cholesky(anchor[varies])
     sizes, directions = np.linalg.eigh(np.linalg.solve(factor, np.linalg.solve(factor, covariance[varies]).T))
@@ -170,7 +199,9 @@ def _error_mean(error: Moments, water: WaterType, anchor: Array, recipe: Recipe)
     return water.error_mean + prior @ np.linalg.solve(error.weight * prior + scatter, away)
 
 
-def _with_clarity_transfer(optics: Optics, predicted: Estimate, matchups: Matchups, weights: Array, recipe: Recipe) -> Optics:
+def _with_clarity_transfer(
+    optics: Optics, predicted: Estimate, matchups: Matchups, weights: Array, recipe: Recipe
+) -> Optics:
     """Regress measured Kd(490) and Secchi depth on the formulas' values, robustly and shrunk toward the start."""
     for name in [name for name in ("kd490", "secchi") if name in matchups.measured]:
         known = np.isfinite(matchups.measured[name]) & predicted.weights().any(axis=0)

@@ -47,7 +47,12 @@ class Mcmc:
         density = LogPosterior(self.posterior, observed, fitted.component[slots, 0].tolist(), WALKERS)
         weights, states = fitted.weights()[slots, 0].astype(float), fitted.mean[slots, :N_TERMS, 0].astype(float)
         peaks = [
-            _padded(density, index, state, np.linalg.inv(self.posterior.linearise(each, observed, state[:, None]).curvature[0]))
+            _padded(
+                density,
+                index,
+                state,
+                np.linalg.inv(self.posterior.linearise(each, observed, state[:, None]).curvature[0]),
+            )
             for index, (each, state) in enumerate(zip(density.components, states, strict=True))
         ]
         means, covariances = map(np.array, zip(*peaks, strict=True))

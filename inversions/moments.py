@@ -42,13 +42,18 @@ class TypeMoments(NamedTuple):
 
     @classmethod
     def of(cls, water: WaterType, weight: float) -> "TypeMoments":
-        return cls(Moments.of(water.mean, water.covariance, weight), Moments.of(water.error_mean, water.error_covariance, weight))
+        return cls(
+            Moments.of(water.mean, water.covariance, weight),
+            Moments.of(water.error_mean, water.error_covariance, weight),
+        )
 
     def plus(self, other: "TypeMoments", factor: float = 1.0) -> "TypeMoments":
         return TypeMoments(self.state.plus(other.state, factor), self.error.plus(other.error, factor))
 
 
-def expected_moments(posterior: Posterior, observations: Observations, estimate: Estimate, weights: Array) -> list[TypeMoments]:
+def expected_moments(
+    posterior: Posterior, observations: Observations, estimate: Estimate, weights: Array
+) -> list[TypeMoments]:
     """For each water type, over the rows weighted by `weights` and by their share in that type."""
     types = posterior.optics.types
     totals = [TypeMoments.of(water, 0.0) for water in types]
@@ -62,7 +67,9 @@ def expected_moments(posterior: Posterior, observations: Observations, estimate:
     return totals
 
 
-def _moments(posterior: Posterior, component: Component, seen: Observations, states: Array, weights: Array) -> TypeMoments:
+def _moments(
+    posterior: Posterior, component: Component, seen: Observations, states: Array, weights: Array
+) -> TypeMoments:
     """With the model linear about each row's optimum, state and model error are jointly Gaussian."""
     water, free = component.water, component.free
     linear = posterior.linearise(component, seen, states)

@@ -13,9 +13,11 @@ WALKERS = 128
 DRAWS = 32  # kept from each walker
 
 _STEPS_PER_DRAW = 5
-_FIRST_RUN = 2 * DRAWS
-_LEAST_PER_WALKER = 3.0  # effective samples; fewer, and the half that is thrown away is too short a burn-in
+_LEAST_PER_WALKER = 3.0  # effective samples; with fewer, the walkers may not have forgotten their start
 _JUMP_SHARE = 0.25
+_WARM_UPS, _WARM_UP_DRAWS = 3, 12
+_INERTIA = 150.0  # points that a part of the guide counts for while it adapts
+_WIDENING = 1.1
 
 
 class Guide:
@@ -36,6 +38,21 @@ class Guide:
         """A draw from each of these parts, less its mean."""
         draws = rng.standard_normal((len(parts), self.means.shape[1])) @ self.factors.mT
         return draws[parts, np.arange(len(parts))]
+
+    def adapted(self, points: Array) -> "Guide":
+        """One round of expectation-maximisation toward these points. The last part, a safety net, stays as it is."""
+        logs = self.logs(points)
+        shares = np.exp(logs - log_sum(logs))[:-1]
+        counts = shares.sum(axis=1) + _INERTIA
+        means = (shares @ points + _INERTIA * self.means[:-1]) / counts[:, None]
+        away, covariances = points - means[:, None], self.factors @ self.factors.mT
+        scatter = (away.mT * shares[:, None]) @ away * _WIDENING**2 + _INERTIA * covariances[:-1]
+        weights = (counts - 0.9 * _INERTIA) / (counts - 0.9 * _INERTIA).sum() * (1 - self.weights[-1])
+        return Guide(
+            np.append(weights, self.weights[-1]),
+            np.vstack([means, self.means[-1]]),
+            np.concatenate([scatter / counts[:, None, None], covariances[-1:]]),
+        )
 
     def draw(self, count: int, rng: Generator) -> Array:
         parts = rng.choice(len(self.weights), count, p=self.weights)
@@ -88,13 +105,23 @@ def effective_size(chain: Array) -> float:
     return float(chain.shape[1] * (chain.var(axis=(0, 1)) / chain.mean(axis=0).var(axis=0, ddof=1)).min())
 
 
-def sample(log_target: Callable[[Array], Array], guide: Guide, start: Array, wanted: float, most_steps: int, rng: Generator) -> Samples:
-    """Run from `start` (WALKERS, dimensions), throwing away the first half, until `wanted` effective samples."""
-    sampler = emcee.EnsembleSampler(*start.shape, log_target, moves=GuidedMove(guide, rng), vectorize=True)
-    wanted, state, steps = max(wanted, _LEAST_PER_WALKER * WALKERS), emcee.State(start), _FIRST_RUN
+def sample(
+    log_target: Callable[[Array], Array], guide: Guide, start: Array, wanted: float, most_steps: int, rng: Generator
+) -> Samples:
+    """Run from `start` (WALKERS, dimensions), until `wanted` effective samples.
+
+    The guide adapts during a warm-up. That is thrown away, and so is the first quarter of the run.
+    """
+    move = GuidedMove(guide, rng)
+    sampler = emcee.EnsembleSampler(*start.shape, log_target, moves=move, vectorize=True)
+    wanted, state, steps = max(wanted, _LEAST_PER_WALKER * WALKERS), emcee.State(start), DRAWS + DRAWS // 3
+    for _ in range(_WARM_UPS):
+        state = sampler.run_mcmc(state, _WARM_UP_DRAWS, skip_initial_state_check=True)
+        move.guide = move.guide.adapted(sampler.get_chain(flat=True))
+        sampler.reset()
     while True:
         state = sampler.run_mcmc(state, steps, skip_initial_state_check=True)
-        chain = sampler.get_chain(discard=sampler.iteration // 2)
+        chain = sampler.get_chain(discard=sampler.iteration // 4)
         effective = effective_size(chain)
         steps = min(sampler.iteration // 2, most_steps // _STEPS_PER_DRAW - sampler.iteration)
         if effective >= wanted or steps <= 0:

@@ -20,8 +20,9 @@ from rtcore.jit.threads import chunks
 from rtcore.terms import INDEX, TERMS
 from rtcore.typing import Array
 
-_MOST_CELLS = 40  # for one row
-_NEGLIGIBLE = 12.0  # in cost above the best cell's
+_MOST_CELLS = 48  # for one row
+_NEGLIGIBLE = 18.0  # in cost above the best cell's
+_LIGHTEST_TAILS = 6.0  # what is folded into the covariance acts far from linearly, so it is never taken as normal
 _MOST_BYTES = 4e9
 _SAME_BAND_NM = 2.0
 
@@ -81,7 +82,9 @@ class TableSearch:
         conditions = np.array([np.broadcast_to(value, observations.size) for value in observations.conditions]).T
         nodes, beyond = self._known_nodes(observations, conditions)
         stated = np.where(observations.stated > 0, observations.stated, 0) if observations.stated is not None else None
-        keys = np.vstack([nodes, observations.weight > 0, *(() if stated is None else (stated, observations.rrs * (stated > 0)))])
+        keys = np.vstack(
+            [nodes, observations.weight > 0, *(() if stated is None else (stated, observations.rrs * (stated > 0)))]
+        )
         _, which = np.unique(keys, axis=1, return_inverse=True)
         estimate = Estimate.empty(_MOST_CELLS, observations.size)
         order = np.argsort(which.ravel(), kind="stable")
@@ -103,8 +106,12 @@ class TableSearch:
         """Each row's nearest node for its depth (-1 if it has none) and conditions, and whether it is off an axis."""
         nodes, beyond = np.full((5, observations.size), -1), np.zeros(observations.size, bool)
         known = {"depth": observations.depth} | dict(zip(Conditions._fields, conditions.T, strict=True))
-        if "depth" not in self._axes and (self.posterior.assumptions.fit_depth or np.isfinite(observations.depth).any()):
-            raise InputError(f"The table {self._name} is for deep water. Build one with a depth axis, or give no depth.")
+        if "depth" not in self._axes and (
+            self.posterior.assumptions.fit_depth or np.isfinite(observations.depth).any()
+        ):
+            raise InputError(
+                f"The table {self._name} is for deep water. Build one with a depth axis, or give no depth."
+            )
         for slot, (name, values) in enumerate(known.items()):
             rows = np.isfinite(values)
             if name in self._axes and rows.any():
@@ -145,8 +152,8 @@ class TableSearch:
         return [dict(zip(choices, each, strict=True)) for each in itertools.product(*choices.values())]
 
     def _cost(self, chi_square: Array, bands: int) -> Array:
-        tails = self.posterior.optics.tails
-        return chi_square if np.isinf(tails) else (tails + bands) * np.log1p(np.maximum(chi_square, 0) / tails)
+        tails = min(self.posterior.optics.tails, _LIGHTEST_TAILS)
+        return (tails + bands) * np.log1p(np.maximum(chi_square, 0) / tails)
 
     def _search(self, outline: Outline, group: Group, estimate: Estimate) -> None:
         if self._exhaustive:
@@ -171,7 +178,10 @@ class TableSearch:
         usual, bands = outline.cells[0].conditions, len(group.present)
         varies = (group.conditions != usual).any(axis=0)
         # Each cell's residual is linear in (spectrum, conditions, 1), so all chi-squares are one matrix product.
-        maps = [np.broadcast_to(np.eye(bands), covariance.shape), -outline.sensitivities[:, varies][..., group.present].mT]
+        maps = [
+            np.broadcast_to(np.eye(bands), covariance.shape),
+            -outline.sensitivities[:, varies][..., group.present].mT,
+        ]
         to_residual = np.concatenate([*maps, -outline.centres[:, group.present, None]], axis=-1)
         forms = to_residual.mT @ np.linalg.solve(covariance, to_residual)
         upper = np.triu_indices(forms.shape[-1])
@@ -192,7 +202,10 @@ class TableSearch:
         spectra, quantities = cell.expected()
         shift = (group.conditions[members] - cell.conditions) @ cell.sensitivity
         origin = spectra[0, present]
-        rows, nodes = (group.spectra[members] - shift[:, present] - origin) @ whitener.T, (spectra[:, present] - origin) @ whitener.T
+        rows, nodes = (
+            (group.spectra[members] - shift[:, present] - origin) @ whitener.T,
+            (spectra[:, present] - origin) @ whitener.T,
+        )
         chi_square = ((rows**2).sum(axis=1)[:, None] - 2 * rows @ nodes.T + (nodes**2).sum(axis=1)).astype(np.float32)
         log_mass = cell.log_prior - self._cost(chi_square, len(present)) / 2
         peak = log_mass.max(axis=1, keepdims=True)
@@ -239,7 +252,11 @@ def _at_fitted_bands(table: LookupTable, posterior: Posterior) -> Array:
     """The table's values, (axes..., fitted bands). It may hold those bands, or the input's that are merged into them."""
     own, given = recipe_of(table).bands, posterior.input_bands.select(posterior.binning.used)
     values = read_values(table, ())
-    if len(own) == len(posterior.bands) and np.allclose(own.wavelengths, posterior.bands.wavelengths) and own.sensor == posterior.bands.sensor:
+    if (
+        len(own) == len(posterior.bands)
+        and np.allclose(own.wavelengths, posterior.bands.wavelengths)
+        and own.sensor == posterior.bands.sensor
+    ):
         return values
     columns = np.zeros(len(posterior.input_bands), int)
     columns[posterior.binning.used] = _match(own, given, table.path.name)

@@ -8,20 +8,34 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lakelight.choices import load_optics
+    from lakelight.jobs.calibrate import calibrate
     from lakelight.jobs.forward import forward
     from lakelight.jobs.invert import invert
     from lakelight.jobs.listing import list_names
-    from lakelight.jobs.resample import resample
-    from lakelight.jobs.calibrate import calibrate
-    from lakelight.jobs.validate import validate
     from lakelight.jobs.lut import lut_build, lut_info
-    from lut.table import LookupTable
+    from lakelight.jobs.resample import resample
+    from lakelight.jobs.validate import validate
     from lakelight.reading import read
+    from lut.table import LookupTable
     from rtcore.errors import InputError
     from rtcore.optics import Optics
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Optics", "LookupTable", "lut_build", "lut_info", "calibrate", "validate", "forward", "invert", "list_names", "load_optics", "read", "resample"]
+__all__ = [
+    "InputError",
+    "LookupTable",
+    "Optics",
+    "calibrate",
+    "forward",
+    "invert",
+    "list_names",
+    "load_optics",
+    "lut_build",
+    "lut_info",
+    "read",
+    "resample",
+    "validate",
+]
 
 _HOMES = {
     "InputError": "rtcore.errors",

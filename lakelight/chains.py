@@ -23,6 +23,8 @@ def write_chains(draws: Mapping[str, Array], path: PathLike) -> None:
                 for name, values in draws.items()
                 if name.startswith(prefix)
             }
-            dataset = xarray.Dataset(variables, attrs={"format": FORMAT, "version": VERSION, "inference_library": "emcee"})
+            dataset = xarray.Dataset(
+                variables, attrs={"format": FORMAT, "version": VERSION, "inference_library": "emcee"}
+            )
             dataset = dataset.assign_coords({name: np.arange(size) for name, size in dataset.sizes.items()})
             dataset.to_netcdf(temporary, mode=mode, group=group, engine="h5netcdf")  # type: ignore[call-overload]

@@ -6,10 +6,10 @@ from typing import Any
 
 from inversions.binning import FIT_RANGE
 from inversions.least_squares import LeastSquares
+from inversions.matrix import MatrixInversion
 from inversions.noise import noise_from
 from inversions.posterior import Assumptions, Posterior
 from inversions.retrieval import Retriever, Solver
-from inversions.matrix import MatrixInversion
 from lakelight.choices import Bottom, OpticsLike, load_optics, parse_range, with_bottom
 from rtcore.bands import Bands
 from rtcore.errors import InputError, choose

@@ -41,7 +41,9 @@ MEASUREMENTS = {
     ),
     "cdom": Measurement("CDOM at 440 nm", r"a?cdom(440)?(nm)?|ag440|ay440", _PER_METRE, 50),
     "kd490": Measurement("Kd(490)", r"kd(488|489|490)(nm)?", _PER_METRE, 50),
-    "secchi": Measurement("Secchi depth", r"secchi(dis[kc])?(depth)?|zsd|sdd|透明度", {"m": 1.0, "cm": 0.01, "ft": 0.3048}, 30),
+    "secchi": Measurement(
+        "Secchi depth", r"secchi(dis[kc])?(depth)?|zsd|sdd|透明度", {"m": 1.0, "cm": 0.01, "ft": 0.3048}, 30
+    ),
     "pc": Measurement("Phycocyanin", r"pc|phycocyanin|藻蓝素", _MICROGRAMS_PER_LITRE, 5000),
     "turbidity": Measurement("Turbidity", r"turb(idity)?|浊度", {"FNU": 1.0, "NTU": 1.0}, 5000),
 }

@@ -60,7 +60,10 @@ class Axis:
         """The model's inputs at these nodes."""
         if self.name != BOTTOM:
             return {self.name: self.values[indices]}
-        return {"plant_cover": 1.0 * (self.values == "plants")[indices], "sand_share": 1.0 * (self.values == "sand")[indices]}
+        return {
+            "plant_cover": 1.0 * (self.values == "plants")[indices],
+            "sand_share": 1.0 * (self.values == "sand")[indices],
+        }
 
     def position(self, wanted: Number) -> Array:
         """Fractional indices. A value off the axis is refused."""
@@ -70,7 +73,9 @@ class Axis:
         wanted, finite = np.ravel(np.asarray(wanted, float)), self.values[np.isfinite(self.values)]
         deep = (wanted == np.inf) & (self.values[-1] == np.inf)
         slack = 1e-9 * np.abs(finite).max(initial=0)
-        inside = deep | ((wanted >= finite.min(initial=np.inf) - slack) & (wanted <= finite.max(initial=-np.inf) + slack))
+        inside = deep | (
+            (wanted >= finite.min(initial=np.inf) - slack) & (wanted <= finite.max(initial=-np.inf) + slack)
+        )
         terms.refuse_invalid(self.name, wanted, inside, f"on the table's axis, which is {self.describe()}")
         scale = np.log if self.is_logarithmic else np.asarray
         between = np.interp(scale(wanted), scale(finite), np.arange(len(finite))) if len(finite) else 0
@@ -83,7 +88,9 @@ class Axis:
         finite = self.values[np.isfinite(self.values)]
         if len(finite) <= 4:
             return ", ".join(f"{value:g}" for value in self.values) + unit
-        return f"{len(finite)} values from {finite[0]:g} to {finite[-1]:g}{unit}" + " and inf" * (len(finite) < len(self))
+        return f"{len(finite)} values from {finite[0]:g} to {finite[-1]:g}{unit}" + " and inf" * (
+            len(finite) < len(self)
+        )
 
 
 def _expand(item: str | float) -> Array:

@@ -34,9 +34,13 @@ def build(recipe: Recipe, path: Path, threads: int | None = None, progress: Prog
     with _resume(recipe, partial) or _create(recipe, partial) as file:
         values, counter = file["Rrs"], file[SLABS_DONE]
         done = int(counter[()])
-        reused = sum(math.prod(part.stop - part.start for part in slab) for slab in itertools.islice(_slabs(recipe), done))
+        reused = sum(
+            math.prod(part.stop - part.start for part in slab) for slab in itertools.islice(_slabs(recipe), done)
+        )
         progress(reused)
-        for slab, rrs in parallel(lambda slab: (slab, _compute(recipe, slab)), itertools.islice(_slabs(recipe), done, None), threads):
+        for slab, rrs in parallel(
+            lambda slab: (slab, _compute(recipe, slab)), itertools.islice(_slabs(recipe), done, None), threads
+        ):
             values.write_direct(rrs, dest_sel=slab)
             file.flush()
             counter[()] = done = done + 1
@@ -86,7 +90,9 @@ def _resume(recipe: Recipe, partial: Path) -> h5py.File | None:
 def _create(recipe: Recipe, partial: Path) -> h5py.File:
     """The whole structure is laid down first, so that a kill at any later moment leaves a file that opens."""
     file = h5py.File(partial, "w", track_order=True)
-    file.attrs.update(format=FORMAT, version=VERSION, title="Remote-sensing reflectance simulated by lakelight", recipe=recipe.text)
+    file.attrs.update(
+        format=FORMAT, version=VERSION, title="Remote-sensing reflectance simulated by lakelight", recipe=recipe.text
+    )
     early = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     early.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     values = file.create_dataset("Rrs", (*recipe.shape, len(recipe.bands)), "f4", dcpl=early, fill_time="never")

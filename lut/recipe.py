@@ -64,7 +64,9 @@ class Recipe:
 
     def inputs(self, indices: Sequence[Number]) -> dict[str, Array]:
         """The model's inputs at nodes, from one index array per axis."""
-        return {name: value for axis, at in zip(self.axes, indices, strict=True) for name, value in axis.inputs(at).items()}
+        return {
+            name: value for axis, at in zip(self.axes, indices, strict=True) for name, value in axis.inputs(at).items()
+        }
 
     def waters(self, inputs: Mapping[str, Array]) -> tuple[Array, Conditions]:
         """Encoded states (terms, points) and conditions, from inputs that broadcast against each other."""
@@ -75,7 +77,10 @@ class Recipe:
         states = states.reshape(len(TERMS), -1)
         self.optics.complete(states, [name for name in inputs if name in TERMS])
         known = {name: value for name, value in inputs.items() if name in Conditions._fields}
-        spread = {name: np.broadcast_to(each, shape).ravel() if np.size(each) > 1 else np.ravel(each)[0] for name, each in known.items()}
+        spread = {
+            name: np.broadcast_to(each, shape).ravel() if np.size(each) > 1 else np.ravel(each)[0]
+            for name, each in known.items()
+        }
         return states, Conditions(**spread)
 
     def rrs(self, inputs: Mapping[str, Array]) -> Array:
@@ -86,7 +91,12 @@ class Recipe:
     def text(self) -> str:
         """As TOML, which `from_text` reads back."""
         bands = [
-            {"name": band.name, "wavelength": band.wavelength, "grid": band.grid.tolist(), "weights": band.weights.tolist()}
+            {
+                "name": band.name,
+                "wavelength": band.wavelength,
+                "grid": band.grid.tolist(),
+                "weights": band.weights.tolist(),
+            }
             for band in self.bands
         ]
         axes = {axis.name: axis.values.tolist() for axis in self.axes}
@@ -102,6 +112,8 @@ class Recipe:
             for each in top.sections("bands", ("name", "wavelength", "grid", "weights"))
         )
         axes = tuple(Axis.parse(name, values) for name, values in top.section("axes", None).data.items())
-        recipe = cls(axes, Bands(bands, top.text("sensor")), optics_format.from_document(top.section("optics", None).data))
+        recipe = cls(
+            axes, Bands(bands, top.text("sensor")), optics_format.from_document(top.section("optics", None).data)
+        )
         recipe.__dict__["text"] = text  # rounding it a second time could change it
         return recipe

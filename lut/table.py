@@ -55,16 +55,22 @@ class LookupTable:
             axis = choose("axis", name, axes)
             if isinstance(wanted, slice):
                 first = None if wanted.start is None else np.searchsorted(axis.values, wanted.start)
-                picks[name] = slice(first, None if wanted.stop is None else np.searchsorted(axis.values, wanted.stop, "right"))
+                picks[name] = slice(
+                    first, None if wanted.stop is None else np.searchsorted(axis.values, wanted.stop, "right")
+                )
                 continue
             position = axis.position(wanted)[0]
             picks[name] = round(position)
             if abs(position - picks[name]) > 1e-3:
                 nearest = axis.values[picks[name]]
-                raise InputError(f"{name} = {wanted:g} is between nodes; the nearest is {nearest:g}. Use interpolate().")
+                raise InputError(
+                    f"{name} = {wanted:g} is between nodes; the nearest is {nearest:g}. Use interpolate()."
+                )
         coordinates = {name: axes[name].values[pick] for name, pick in picks.items()} | {"wavelength": self.wavelengths}
         dimensions = [name for name, values in coordinates.items() if np.ndim(values)]
-        return xarray.DataArray(read_values(self, tuple(picks.values())), coordinates, dimensions, "Rrs", {"units": "1/sr"})
+        return xarray.DataArray(
+            read_values(self, tuple(picks.values())), coordinates, dimensions, "Rrs", {"units": "1/sr"}
+        )
 
     def interpolate(self, **point: Number) -> Array:
         """Rrs (..., bands) between nodes, from a value or an array for each axis that has more than one node.
@@ -133,12 +139,16 @@ def describe_size(size: float) -> str:
 def _read_recipe(path: Path) -> Recipe:
     if not path.is_file():
         unfinished = path.with_name(path.name + ".partial").exists()
-        raise InputError("its build was interrupted. Run it again to finish it." if unfinished else "there is no such file.")
+        raise InputError(
+            "its build was interrupted. Run it again to finish it." if unfinished else "there is no such file."
+        )
     if not h5py.is_hdf5(path):
         raise InputError("this is not an HDF5 file. Make a table with 'lakelight lut build'.")
     try:
         with h5py.File(path, "r") as file:
-            check_format({key: np.asarray(file.attrs.get(key, "")).tolist() for key in ("format", "version")}, FORMAT, VERSION)
+            check_format(
+                {key: np.asarray(file.attrs.get(key, "")).tolist() for key in ("format", "version")}, FORMAT, VERSION
+            )
             if SLABS_DONE in file:
                 raise InputError("this table is unfinished. Run its build again to finish it.")
             recipe = Recipe.from_text(file.attrs["recipe"])

@@ -1,6 +1,6 @@
 """Exact derivatives by the chain rule, so that no formula needs a hand-written Jacobian."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -46,7 +46,7 @@ def _chain(value: Number, paths: Sequence[tuple[Dual, Number]]) -> Dual:
     return Dual(value, slopes)
 
 
-def inputs(values: Sequence[Number]) -> list[Dual]:
+def inputs(values: Iterable[Number]) -> list[Dual]:
     """The values as independent variables, named by their position."""
     return [Dual(value, {index: 1.0}) for index, value in enumerate(values)]
 

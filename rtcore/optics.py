@@ -53,7 +53,9 @@ class WaterType:
         return np.flatnonzero(np.diag(self.covariance) > 0)
 
     def with_transfer(self, product: str, **changes: float) -> "WaterType":
-        return replace(self, transfer={**self.transfer, product: self.transfer.get(product, Transfer())._replace(**changes)})
+        return replace(
+            self, transfer={**self.transfer, product: self.transfer.get(product, Transfer())._replace(**changes)}
+        )
 
     def regression(self, known: list[int]) -> tuple[Array, Array]:
         """Each term's slope on the known terms (terms, known), and the covariance that is left."""

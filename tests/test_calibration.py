@@ -54,7 +54,9 @@ def test_calibration_says_when_it_did_not_help(caplog):
 def test_new_types_are_learned_and_scored_without_their_own_water_bodies():
     table = lake_matchups(100).assign(water_body=np.arange(100) // 10, fold=np.arange(100) // 50)
     plain = lakelight.validate(table, optics="literature").query("group == 'all'").set_index("product")
-    refit = lakelight.validate(table, optics="literature", refit=True, types=2).query("group == 'all'").set_index("product")
+    refit = (
+        lakelight.validate(table, optics="literature", refit=True, types=2).query("group == 'all'").set_index("product")
+    )
     assert refit.error["tsm"] < plain.error["tsm"] / 2
     assert refit.coverage["tsm"] > 80 > plain.coverage["tsm"]
 
@@ -67,14 +69,28 @@ def test_measured_secchi_depths_correct_the_formula():
 
 
 def test_metrics_by_hand():
-    results = {"x": np.array([2, 1, 4, np.nan, 9]), "x_p05": np.array([1, 0.5, 3, np.nan, 1]), "x_p95": np.array([3, 1.5, 9, np.nan, 10])}
+    results = {
+        "x": np.array([2, 1, 4, np.nan, 9]),
+        "x_p05": np.array([1, 0.5, 3, np.nan, 1]),
+        "x_p95": np.array([3, 1.5, 9, np.nan, 10]),
+    }
     figures = metrics.score(results, "x", np.array([1, 2, 4, 5, np.nan]))
-    expected = {"count": 4, "failures": 1, "error": 100, "bias": 0, "mean_relative_error": 50, "coverage": 50, "width": 3}
+    expected = {
+        "count": 4,
+        "failures": 1,
+        "error": 100,
+        "bias": 0,
+        "mean_relative_error": 50,
+        "coverage": 50,
+        "width": 3,
+    }
     assert figures == pytest.approx(expected | {"rmse": np.sqrt(2 / 3), "slope": 0.5})
 
 
 def test_validate_by_group_with_a_plot(cli):
-    lake_matchups(30).rename(columns={"TSS": "solids"}).assign(basin=["east", "west"] * 15).to_csv("lake.csv", index=False)
+    lake_matchups(30).rename(columns={"TSS": "solids"}).assign(basin=["east", "west"] * 15).to_csv(
+        "lake.csv", index=False
+    )
     scores = pd.read_csv(io.StringIO(cli("validate lake.csv --tsm solids --group basin --plot plot.png").out))
     counts = scores.query("product == 'tsm'").set_index("group")["count"].to_dict()
     assert counts == {"all": 30, "low third": 10, "middle third": 10, "high third": 10, "east": 15, "west": 15}
@@ -83,7 +99,15 @@ def test_validate_by_group_with_a_plot(cli):
 
 @pytest.mark.parametrize(
     ("header", "factor"),
-    [("Chl-a (µg L-1)", 1), ("Chl_ugL", 1), ("叶绿素a", 1), ("chlor_a [mg/m^3]", 1), ("Chla (mg/L)", 1e-3), ("SPM", 1), ("TSS (g/L)", 1e-3)],
+    [
+        ("Chl-a (µg L-1)", 1),
+        ("Chl_ugL", 1),
+        ("叶绿素a", 1),
+        ("chlor_a [mg/m^3]", 1),
+        ("Chla (mg/L)", 1e-3),
+        ("SPM", 1),
+        ("TSS (g/L)", 1e-3),
+    ],
 )
 def test_lab_columns_are_recognised_with_their_units(header, factor):
     table = lake_matchups(6).drop(columns=["Chla", "TSS", "aCDOM440"])
@@ -113,7 +137,9 @@ def test_optics_survive_their_file(name):
     optics = lakelight.load_optics(name, spectra={"cdom": ([400, 900], [2, 0.01])}, fix={"fluorescence": 1})
     again = optics_format.from_document(tomllib.loads(to_toml(optics_format.to_document(optics))))
     table = lake_matchups(5)
-    np.testing.assert_allclose(lakelight.invert(table, optics=again).chl, lakelight.invert(table, optics=optics).chl, rtol=0.01)
+    np.testing.assert_allclose(
+        lakelight.invert(table, optics=again).chl, lakelight.invert(table, optics=optics).chl, rtol=0.01
+    )
 
 
 @pytest.mark.parametrize(
@@ -143,8 +169,13 @@ def test_shipped_optics_stay_physical(name):
     for water in optics.types:
         assert np.abs(water.error_mean).max() < 0.1
         for term in terms.NUISANCE_TERMS[:-1]:
-            assert abs(water.mean[terms.INDEX[term]] - terms.TERMS[term].encode(terms.TERMS[term].default)) < 3 * terms.TERMS[term].spread
-    assert (rrs_of(lakelight.forward(chl=[1, 100], tsm=[1, 100], cdom=1, wavelengths="350:1100:5", optics=optics)) > 0).all()
+            assert (
+                abs(water.mean[terms.INDEX[term]] - terms.TERMS[term].encode(terms.TERMS[term].default))
+                < 3 * terms.TERMS[term].spread
+            )
+    assert (
+        rrs_of(lakelight.forward(chl=[1, 100], tsm=[1, 100], cdom=1, wavelengths="350:1100:5", optics=optics)) > 0
+    ).all()
 
 
 def test_land_and_cloud_resemble_no_water():
@@ -159,7 +190,11 @@ def test_a_file_in_another_quantity_draws_a_warning(factor, hint):
     from inversions.spectra import Spectra
     from inversions.units import likelier_quantity
 
-    rrs = rrs_of(lakelight.forward(chl=np.linspace(5, 80, 20), tsm=np.linspace(30, 150, 20), cdom=1, wavelengths=OLCI.wavelengths))
+    rrs = rrs_of(
+        lakelight.forward(
+            chl=np.linspace(5, 80, 20), tsm=np.linspace(30, 150, 20), cdom=1, wavelengths=OLCI.wavelengths
+        )
+    )
     assert likelier_quantity(Posterior(OLCI, Assumptions(GLOBAL)), Spectra(factor * rrs, OLCI)) == hint
 
 
@@ -186,4 +221,5 @@ def test_forward_gives_realistic_spectra():
     table = pd.read_csv(real("matchups/gloria_olci.csv")).query("Chla > 0 and TSS > 0 and aCDOM440 > 0")
     simulated = lakelight.forward(chl=table.Chla, tsm=table.TSS, cdom=table.aCDOM440, sensor="olci")
     for band in ("Rrs_443", "Rrs_560", "Rrs_665", "Rrs_709"):
-        assert np.nanmedian(simulated[band].to_numpy() / table[band].to_numpy()) == pytest.approx(1, abs=0.2)
+        by_water_body = (simulated[band].to_numpy() / table[band]).groupby(table.water_body).median()
+        assert by_water_body.median() == pytest.approx(1, abs=0.2)

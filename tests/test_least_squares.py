@@ -153,7 +153,9 @@ def test_bad_rows_are_flagged_and_stop_nothing():
 
 def test_a_solver_cut_short_says_so():
     posterior = Posterior(OLCI, Assumptions(LITERATURE))
-    estimate = LeastSquares(posterior, tolerance=1e-12, stages=(1,))(posterior.observe(simulate(LITERATURE, 5)[0].screened()))
+    estimate = LeastSquares(posterior, tolerance=1e-12, stages=(1,))(
+        posterior.observe(simulate(LITERATURE, 5)[0].screened())
+    )
     assert estimate.of_heaviest(estimate.flags).all()
 
 

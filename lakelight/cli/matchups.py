@@ -55,7 +55,9 @@ def calibrate(
 
 
 @app.command()
-@with_options(lab_options, options.fit_options, options.condition_options, options.optics_options, options.method_options)
+@with_options(
+    lab_options, options.fit_options, options.condition_options, options.optics_options, options.method_options
+)
 def validate(
     matchups: Matchups,
     output: Output = None,

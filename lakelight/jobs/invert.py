@@ -8,14 +8,11 @@ import pandas as pd
 
 from inversions import flags
 from inversions.binning import FIT_RANGE
-from inversions.least_squares import LeastSquares
-from inversions.noise import noise_from
-from inversions.posterior import Assumptions, Posterior
-from inversions.retrieval import Retriever
+from inversions.posterior import Posterior
 from inversions.units import likelier_quantity
-from lakelight.inversion import plan
-from lakelight.choices import Bottom, OpticsLike, load_optics, parse_range, with_bottom
+from lakelight.choices import Bottom, OpticsLike
 from lakelight.files import PathLike, check_output, naming
+from lakelight.inversion import plan
 from lakelight.messages import log, plural, progress
 from lakelight.reading import read
 from lakelight.tables.write import combine, write_table

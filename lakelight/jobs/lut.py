@@ -54,7 +54,11 @@ def lut_build(
         stored = _stored_settings(existing(recipe)) if recipe is not None else {}
         parsed = {name: Axis.parse(name, given) for name, given in (DEFAULT_AXES | stored.get("axes", {})).items()}
     parsed |= {name: Axis.parse(name, given) for name, given in (axes or {}).items()}
-    bands = stored["bands"] if "bands" in stored and sensor is None and wavelengths is None else target_bands(sensor, wavelengths)
+    bands = (
+        stored["bands"]
+        if "bands" in stored and sensor is None and wavelengths is None
+        else target_bands(sensor, wavelengths)
+    )
     made = Recipe(tuple(parsed.values()), bands, load_optics(optics or stored.get("optics")))
     shape = " x ".join(f"{len(axis)} {axis.name}" for axis in made.axes)
     log.info(f"Building {made.nodes:,} nodes ({shape}) at {plural(len(bands), 'band')}: {describe_size(made.size)}.")
@@ -86,7 +90,11 @@ def lut_info(table: PathLike) -> dict[str, Any]:
 def _stored_settings(path: Path) -> dict[str, Any]:
     if path.suffix.lower() != ".toml":
         recipe = recipe_of(LookupTable(path))
-        return {"axes": {axis.name: axis.values for axis in recipe.axes}, "bands": recipe.bands, "optics": recipe.optics}
+        return {
+            "axes": {axis.name: axis.values for axis in recipe.axes},
+            "bands": recipe.bands,
+            "optics": recipe.optics,
+        }
     top = Section(read_toml(path), ("sensor", "wavelengths", "optics", "axes"))
     sensor, optics = (beside(path, top.text(key)) if key in top else None for key in ("sensor", "optics"))
     bands = target_bands(sensor, top.get("wavelengths", str | list, "text such as '400:900:5', or a list", None))
@@ -120,5 +128,7 @@ def _cache_folder() -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"Cannot keep a table in {folder}: {error.strerror}. Set XDG_CACHE_HOME, or give a table.") from None
+        raise InputError(
+            f"Cannot keep a table in {folder}: {error.strerror}. Set XDG_CACHE_HOME, or give a table."
+        ) from None
     return folder

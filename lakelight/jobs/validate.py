@@ -67,7 +67,9 @@ def validate(
         else:
             with progress("Inverting", len(paired)) as advance:
                 results = inversion.retriever(paired.spectra.bands)(paired.spectra, threads, advance)
-            log.info(f"These are out-of-sample scores only if '{inversion.assumptions.optics.name}' never saw these waters.")
+            log.info(
+                f"These are out-of-sample scores only if '{inversion.assumptions.optics.name}' never saw these waters."
+            )
     groups = paired.groups if group else None
     rows = [row for name, values in paired.measured.items() for row in _scores(results.values, name, values, groups)]
     scores = pd.DataFrame(rows)
@@ -85,7 +87,9 @@ def _refitted(
         training = matchups.take(~rows)
         inner = folds[~rows] if len(held_out) > 3 else training.folds(seed)
         optics = calibrate.run(training, inversion, inner, types, seed, threads).optics
-        parts.append(inversion.with_optics(optics).retriever(matchups.spectra.bands)(matchups.spectra.take(rows), threads))
+        parts.append(
+            inversion.with_optics(optics).retriever(matchups.spectra.bands)(matchups.spectra.take(rows), threads)
+        )
     return reassemble(held_out, parts)
 
 
