@@ -14,7 +14,7 @@ from inversions.posterior import Assumptions, Posterior
 from inversions.retrieval import Retriever
 from inversions.sampler import effective_size
 from inversions.table_search import TableSearch
-from tests.support import OLCI, simulate
+from tests.support import OLCI, simulate, spectra_of
 
 GLOBAL = lakelight.load_optics("global")
 
@@ -66,9 +66,7 @@ def test_search_a_million_nodes(timed, report, tmp_path):
 def test_mcmc(timed, report, vectorize):
     posterior = Posterior(OLCI, Assumptions(GLOBAL))
     observed = posterior.observe(
-        lakelight.read(
-            lakelight.forward(chl=20, tsm=15, cdom=1, sensor="olci").filter(OLCI.labels())
-        ).spectra.screened()
+        spectra_of(lakelight.forward(chl=20, tsm=15, cdom=1, sensor="olci").filter(OLCI.labels())).screened()
     )
     fitted, rng = LeastSquares(posterior)(observed), np.random.default_rng(0)
     seconds, (density, samples) = timed(lambda: Mcmc(posterior, samples=2000).run(observed, fitted, rng), rounds=1)

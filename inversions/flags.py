@@ -20,6 +20,7 @@ class Flag(IntFlag):
     BOTTOM_UNSEEN = 512
     UNKNOWN_WATER = 1024
     TABLE_EDGE = 2048
+    MASKED = 4096
 
     @property
     def label(self) -> str:
@@ -43,6 +44,7 @@ MEANINGS = {
     Flag.BOTTOM_UNSEEN: "depth was asked for, but the bottom cannot be seen",
     Flag.UNKNOWN_WATER: "the spectrum resembles no water type: scum, land, cloud or a faulty measurement",
     Flag.TABLE_EDGE: "the result lies at the edge of the look-up table",
+    Flag.MASKED: "a scene's pixel that its producer's flags or the land test removed, so no result",
 }
 
 

@@ -42,9 +42,10 @@ class Recipe(NamedTuple):
     balance: float = 0.5  # a row weighs its water body's size to minus this power
 
 
-def learn(
-    matchups: Matchups, start: Assumptions, types: int | None, seed: int = 0, recipe: Recipe = Recipe()
-) -> Optics:
+_RECIPE = Recipe()
+
+
+def learn(matchups: Matchups, start: Assumptions, types: int | None, seed: int = 0, recipe: Recipe = _RECIPE) -> Optics:
     """Optics fitted to the match-ups: the starting optics' own types, or this many new ones."""
     rng = np.random.default_rng(seed)
     sizes = matchups.group_sizes()
@@ -110,7 +111,7 @@ def _new_types(
     """Types centred on clusters of concentration and backscattering, and otherwise like the starting ones."""
     from scipy.cluster.vq import kmeans
 
-    if not 1 <= count <= max(np.count_nonzero(weights) // 10, 1):
+    if not 1 <= count <= max(int(np.count_nonzero(weights)) // 10, 1):
         raise InputError(f"types is {count}; it must be at least 1, with ten match-ups or more for each.")
     features = np.vstack([states[:3], states[INDEX["tsm"]] + states[INDEX["backscatter"]]]).T
     centres, _ = kmeans(features[rng.choice(len(weights), 3000, p=weights / weights.sum())], count, iter=5, seed=rng)

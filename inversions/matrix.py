@@ -57,7 +57,7 @@ class MatrixInversion:
         return estimate
 
     def _solve(self, observations: Observations, states: Array) -> tuple[Array, ...]:
-        """The concentrations as multiples of those in `states`, their covariance, their slopes on the nuisance terms."""
+        """Concentrations as multiples of those in `states`, their covariance and nuisance slopes, and the misfit."""
         linear = self.posterior.linearise(self._component, observations, states)
         a, bb, a_slopes, bb_slopes = self._linear_properties(states, observations)
         weight = observations.weight.T

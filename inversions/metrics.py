@@ -44,5 +44,5 @@ def score(results: Mapping[str, Array], name: str, measured: Array) -> dict[str,
 def thirds(values: Array, among: Array) -> Array:
     """`low`, `middle` or `high` for each value, by the thirds of those in `among`. A failure counts as low."""
     usable = values[among & np.isfinite(values)]
-    edges = np.quantile(usable, [1 / 3, 2 / 3]) if len(usable) else []
+    edges: Array | list[float] = np.quantile(usable, [1 / 3, 2 / 3]) if len(usable) else []
     return np.array(["low", "middle", "high"])[np.digitize(np.nan_to_num(values), edges)]

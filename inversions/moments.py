@@ -27,7 +27,12 @@ class Moments(NamedTuple):
         return cls(weight, weight, weight * mean, weight * (covariance + np.outer(mean, mean)))
 
     def plus(self, other: "Moments", factor: float = 1.0) -> "Moments":
-        return Moments(*(mine + factor * theirs for mine, theirs in zip(self, other, strict=True)))  # type: ignore[operator]
+        return Moments(
+            self.rows + factor * other.rows,
+            self.weight + factor * other.weight,
+            self.first + factor * other.first,
+            self.second + factor * other.second,
+        )
 
     def scatter(self, centre: Array) -> Array:
         cross = np.outer(self.first, centre)

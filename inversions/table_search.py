@@ -96,7 +96,7 @@ class TableSearch:
             if stated is not None:
                 variance = (observations.stated[present, rows[0]] * compression_slope(rrs[0])) ** 2  # type: ignore[index]
             with self._lock:
-                outline = self._outline(tuple(nodes[:, rows[0]]))
+                outline = self._outline(tuple(nodes[:, rows[0]].tolist()))
             group = Group(rows, compress(rrs), present, np.where(variance > 0, variance, np.nan), conditions[rows])
             self._search(outline, group, estimate)
         estimate.flags[:] |= Flag.TABLE_EDGE.where(beyond)
@@ -249,7 +249,7 @@ def _covers(axis: Axis, component: Component) -> Array:
 
 
 def _at_fitted_bands(table: LookupTable, posterior: Posterior) -> Array:
-    """The table's values, (axes..., fitted bands). It may hold those bands, or the input's that are merged into them."""
+    """The table's values, (axes..., fitted bands). It may hold those, or the input's before merging."""
     own, given = recipe_of(table).bands, posterior.input_bands.select(posterior.binning.used)
     values = read_values(table, ())
     if (

@@ -11,6 +11,7 @@ from rtcore.typing import Array
 
 DIVISORS = {"rho_w": np.pi, "percent": 100.0}
 _SAMPLE = 96
+_DARKEST = 0.001  # 1/sr; anything darker is lost in the noise, and so fits trivially
 _FAR_BETTER = 2.0  # in the median row's cost
 _MOST = 0.75
 
@@ -28,6 +29,9 @@ def likelier_quantity(posterior: Posterior, spectra: Spectra) -> str | None:
         return np.minimum(solver(observations).cost.min(axis=0), 1e6)
 
     as_given = cost(1.0)
-    gains = {name: as_given - cost(divisor) for name, divisor in DIVISORS.items()}
+    peak = np.median(np.fmax.reduce(sample.rrs, axis=1))
+    gains = {name: as_given - cost(divisor) for name, divisor in DIVISORS.items() if peak / divisor > _DARKEST}
+    if not gains:
+        return None
     best = max(gains, key=lambda name: float(np.median(gains[name])))
     return best if np.median(gains[best]) > _FAR_BETTER and np.mean(gains[best] > 0) >= _MOST else None

@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from lakelight.jobs.invert import invert
     from lakelight.jobs.listing import list_names
     from lakelight.jobs.lut import lut_build, lut_info
+    from lakelight.jobs.read import read
     from lakelight.jobs.resample import resample
     from lakelight.jobs.validate import validate
-    from lakelight.reading import read
     from lut.table import LookupTable
     from rtcore.errors import InputError
     from rtcore.optics import Optics
@@ -49,7 +49,7 @@ _HOMES = {
     "invert": "lakelight.jobs.invert",
     "list_names": "lakelight.jobs.listing",
     "load_optics": "lakelight.choices",
-    "read": "lakelight.reading",
+    "read": "lakelight.jobs.read",
     "resample": "lakelight.jobs.resample",
 }
 

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from lakelight.files import PathLike, is_path, naming, read_toml
+from lakelight.headers import MOST_BANDS
 from lakelight.tables.curves import read_curve, read_responses
 from rtcore import optics_format, sensors, shapes
 from rtcore.bands import Bands
@@ -22,7 +23,6 @@ Wavelengths: TypeAlias = str | Iterable[float]
 Bottom: TypeAlias = PathLike | Mapping[str, float]
 
 DEFAULT_WAVELENGTHS = "400:900:5"
-MOST_BANDS = 10_000
 
 
 def load_optics(

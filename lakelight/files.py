@@ -24,6 +24,13 @@ def existing(path: PathLike) -> Path:
     return path
 
 
+def is_netcdf(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+
+
 @contextmanager
 def naming(source: object) -> Iterator[None]:
     """Put the file's name in front of any complaint about its contents."""
@@ -47,7 +54,7 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 def check_output(output: PathLike | None, *inputs: object) -> None:
     """Before any work starts, refuse an output that cannot be written or that is one of the inputs."""
-    if output is None:
+    if output is None or str(output) == "-":
         return
     path = Path(output).expanduser()
     if path.is_dir():

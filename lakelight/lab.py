@@ -9,8 +9,8 @@ import pandas as pd
 
 from inversions.matchups import Matchups
 from lakelight.messages import log, plural
-from lakelight.reading import Table
-from lakelight.tables.cells import column, numbers
+from lakelight.tables.cells import column, labels, numbers
+from lakelight.tables.read import Table
 from rtcore.errors import InputError, choose
 from rtcore.typing import Array
 
@@ -64,14 +64,16 @@ def gather(
     keep = np.ones(len(table.columns), bool)
     for name, wanted in (where or {}).items():
         cells = column(table.columns, name)
-        keep &= (_labels(cells) == str(wanted)) | (numbers(cells) == numbers(pd.Series([wanted]))[0])
+        keep &= (labels(cells) == str(wanted)) | (numbers(cells) == numbers(pd.Series([wanted]))[0])
         if not keep.any():
             raise InputError(f"No row has {name} = {wanted}.")
-    values = {}
+    values, stated = {}, table.columns.attrs.get("units", {})
     for name in products:
         header = (measured or {}).get(name) or _usual_column(table.columns, name)
         if header is not None:
-            values[name] = _lab_values(column(table.columns, header)[keep], name, (units or {}).get(name))
+            values[name] = _lab_values(
+                column(table.columns, header)[keep], name, (units or {}).get(name) or stated.get(header)
+            )
     values = {name: each for name, each in values.items() if np.isfinite(each).any()}
     if not values:
         raise InputError(
@@ -79,7 +81,7 @@ def gather(
             f"or say which they are, as in --{products[0]} COLUMN."
         )
     group = group or next((each for each in table.columns if str(each).strip().lower() in _GROUP_COLUMNS), None)
-    groups = None if group is None else _labels(column(table.columns, group))[keep]
+    groups = None if group is None else labels(column(table.columns, group))[keep]
     useful = np.isfinite(list(values.values())).any(axis=0)
     return Matchups(table.spectra.take(keep), values, groups).take(useful), table.columns[keep][useful]
 
@@ -89,13 +91,9 @@ def choose_folds(matchups: Matchups, columns: pd.DataFrame, folds: str | None, s
     folds = folds or ("fold" if "fold" in columns.columns and columns["fold"].nunique() > 1 else None)
     if folds is not None:
         log.info(f"Folds are taken from the column '{folds}'.")
-        return _labels(column(columns, folds))
+        return labels(column(columns, folds))
     log.info(f"Folds hold out {'whole water bodies' if matchups.group_sizes().max() > 1 else 'random rows'}.")
     return matchups.folds(seed)
-
-
-def _labels(cells: pd.Series) -> Array:
-    return np.array([str(cell).strip() for cell in cells], str)
 
 
 def _plain(text: str) -> str:
@@ -136,7 +134,9 @@ def _lab_values(cells: pd.Series, name: str, unit: str | None) -> Array:
     if usable.any() and np.median(values[usable]) > kind.plausible:
         median = np.median(values[usable]) / factor
         raise InputError(f"The column '{cells.name}' has a median of {median:g}, too much for {name} in {unit}. {fix}")
-    unusable = np.count_nonzero(~usable & ~np.isin(_labels(cells), ("", "nan", "None", "NA", "NaN")))
+    unusable = np.count_nonzero(~usable & ~np.isin(labels(cells), ("", "nan", "None", "NA", "NaN")))
     skipped = f"; {plural(unusable, 'cell')} with no positive number left out" if unusable else ""
-    log.info(f"Measured {name}: {plural(usable.sum(), 'value')} in the column '{cells.name}', read as {unit}{skipped}.")
+    log.info(
+        f"Measured {name}: {plural(int(usable.sum()), 'value')} in the column '{cells.name}', read as {unit}{skipped}."
+    )
     return np.where(usable, values, np.nan)

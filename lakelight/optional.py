@@ -1,17 +1,17 @@
 """Packages that only some jobs need."""
 
 from importlib import import_module
-from types import ModuleType
+from importlib.util import find_spec
+from typing import Any
 
 from rtcore.errors import InputError
 
 
-def need(module: str, extra: str) -> ModuleType:
-    """Import a module, or say how to install it."""
-    try:
-        return import_module(module)
-    except ModuleNotFoundError as error:
+def need(module: str, extra: str, load: bool = True) -> Any:
+    """Import a module, or only make sure that it is there; or else say how to install it."""
+    if find_spec(module) is None:
         raise InputError(
-            f"This needs the package {error.name}, which is not installed. In lakelight's source folder, run: "
+            f"This needs the package {module}, which is not installed. In lakelight's source folder, run: "
             f'pip install ".[{extra}]"'
-        ) from None
+        )
+    return import_module(module) if load else None

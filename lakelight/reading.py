@@ -1,96 +1,96 @@
-"""From a file, a frame or an array to `Spectra`."""
+"""What users can tell the readers, and whether a source is a table or a scene."""
 
-import re
-from dataclasses import dataclass
+import sys
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, fields
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from inversions.spectra import Spectra
-from lakelight.choices import Wavelengths, parse_wavelengths, sensor_bands
-from lakelight.files import PathLike, is_path, naming
-from lakelight.tables.cells import numbers, read_frame
-from rtcore import sensors
+from lakelight.choices import Wavelengths, sensor_bands
+from lakelight.files import PathLike, existing, is_netcdf, is_path
+from lakelight.quantities import QUANTITIES, Conversion
 from rtcore.bands import Bands
-from rtcore.conditions import Conditions
-from rtcore.errors import InputError, unknown
+from rtcore.errors import InputError, choose
 from rtcore.typing import Number
 
-_BAND = re.compile(r"(?:Rrs_?)?(\d+(?:\.\d+)?)(_unc|_sd)?")
-_USUAL_COLUMNS = {
-    "temperature": ("temperature", "temp_c", "water_temperature"),
-    "salinity": ("salinity",),
-    "sun_zenith": ("sun_zenith", "sza", "sunzen", "solar_zenith"),
-    "view_zenith": ("view_zenith", "vza"),
-}
+_RASTER_SUFFIXES = (".tif", ".tiff", ".hdr", ".img", ".bsq", ".bil", ".bip", ".vrt", ".jp2", ".xml", ".n1", ".hdf")
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
-    """Spectra with the user's other columns, and notes on how they were understood."""
+class Reading:
+    """The arguments of `lakelight.read`, which describes them."""
 
-    spectra: Spectra
-    columns: pd.DataFrame
-    notes: list[str]
+    sensor: PathLike | None = None
+    wavelengths: Wavelengths | None = None
+    quantity: str | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+    depth: Number = None
+    temperature: Number = None
+    salinity: Number = None
+    sun_zenith: Number = None
+    view_zenith: Number = None
+    uncertainty: Number = None
+    sheet: str | None = None
+    encoding: str | None = None
+    lab: Any = None
+    on: str | None = None
+    bands: str | Sequence[str] | None = None
+    bbox: str | Sequence[float] | None = None
+    mask: Collection[str] = ()
+    unmask: Collection[str] = ()
 
+    @classmethod
+    def of(cls, options: dict[str, Any]) -> "Reading":
+        for name in options:
+            choose("argument", name, dict.fromkeys(each.name for each in fields(cls)))
+        reading = cls(**{name: value for name, value in options.items() if value is not None})
+        if reading.quantity is not None:
+            choose("quantity", reading.quantity, QUANTITIES)
+        return reading
 
-def read(
-    source: Any,
-    *,
-    sensor: PathLike | None = None,
-    wavelengths: Wavelengths | None = None,
-    uncertainty: Number = None,
-    depth: Number = None,
-    **conditions: Number,
-) -> Table:
-    """Read spectra from a CSV file, a frame, or an array with its `wavelengths`."""
-    with naming(source):
-        frame = read_frame(source) if is_path(source) else source
-        if isinstance(frame, pd.DataFrame):
-            found = {name: _BAND.fullmatch(str(name).strip()) for name in frame.columns}
-            values = {float(each[1]): name for name, each in found.items() if each and not each[2]}
-            errors = {float(each[1]): name for name, each in found.items() if each and each[2]}
-            if not values:
-                raise InputError("No bands found. Name the reflectance columns like Rrs_560.")
-            at, rrs = np.array(list(values)), np.column_stack([numbers(frame[name]) for name in values.values()])
-            if errors:
-                blank = np.full(len(frame), np.nan)
-                uncertainty = np.column_stack([numbers(frame[errors[nm]]) if nm in errors else blank for nm in at])
-            columns = frame[[name for name, each in found.items() if not each]]
-        elif wavelengths is None:
-            raise InputError("An array of spectra needs its wavelengths.")
-        else:
-            at, rrs = parse_wavelengths(wavelengths), np.atleast_2d(np.asarray(frame, float))
-            columns = pd.DataFrame(index=range(len(rrs)))
-        notes = []
-        bands = (
-            Bands.at(at)
-            if sensor == "none"
-            else sensors.match(sensor_bands(sensor), at)
-            if sensor
-            else sensors.recognise(at)
-        )
-        for name, usual in _USUAL_COLUMNS.items():
-            column = next((each for each in columns.columns if str(each).lower() in usual), None)
-            if conditions.get(name) is None and column is not None:
-                conditions[name] = column
-                notes.append(f"{name} is taken from the column '{column}'.")
-        known = Conditions(
-            **{name: _per_row(value, columns) for name, value in conditions.items() if value is not None}
-        )
-        stated = None if uncertainty is None else np.broadcast_to(uncertainty, rrs.shape)
-        return Table(
-            Spectra(rrs, bands, stated, known, np.nan if depth is None else _per_row(depth, columns)), columns, notes
-        )
+    def conversion(self, quantity: str) -> Conversion:
+        return Conversion(quantity, self.scale, self.offset)
+
+    def sensor_bands(self) -> Bands | None:
+        return None if self.sensor in (None, "none") else sensor_bands(self.sensor)  # type: ignore[arg-type]
+
+    def refuse_scene_options(self) -> None:
+        self._refuse(("bands", "bbox", "mask", "unmask"), "scenes", "a table")
+
+    def refuse_table_options(self) -> None:
+        self._refuse(("uncertainty", "sheet", "encoding", "lab", "on"), "tables", "a scene")
+
+    def _refuse(self, names: tuple[str, ...], meant_for: str, kind: str) -> None:
+        for name in names:
+            if (value := getattr(self, name)) is not None and not (isinstance(value, tuple | list) and not value):
+                raise InputError(f"{name} is for {meant_for}, and this is {kind}. Leave it out.")
 
 
-def _per_row(value: Number, columns: pd.DataFrame) -> Number:
-    if not isinstance(value, str):
-        return np.asarray(value, float)
-    if value in columns.columns:
-        return numbers(columns[value])
+def is_xarray(source: Any) -> bool:
+    return "xarray" in sys.modules and isinstance(
+        source, sys.modules["xarray"].DataArray | sys.modules["xarray"].Dataset
+    )
+
+
+def is_scene(source: Any) -> bool:
+    if not is_path(source):
+        return False
+    path = existing(source)
+    if is_netcdf(path):
+        return not _is_netcdf_table(path)
+    return (
+        path.is_dir()
+        or path.suffix.lower() in _RASTER_SUFFIXES
+        or (path.suffix.lower() in ("", ".dat") and path.with_suffix(".hdr").exists())
+    )
+
+
+def _is_netcdf_table(path: PathLike) -> bool:
+    """One that lakelight wrote, with its single dimension `row`."""
+    import h5py
+
     try:
-        return float(value)
-    except ValueError:
-        raise unknown("column", value, columns.columns) from None
+        with h5py.File(path, "r") as file:
+            return "row" in file and all(getattr(each, "ndim", 2) == 1 for each in file.values())
+    except OSError:
+        return False

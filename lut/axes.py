@@ -101,4 +101,4 @@ def _expand(item: str | float) -> Array:
     readable = (logarithmic or scale in ([], ["linear"])) and np.isfinite(ends).all() and ends[0] < ends[1]
     if not readable or not 2 <= int(count) <= _MOST_NODES or (logarithmic and ends[0] <= 0):
         raise ValueError(item)
-    return (np.geomspace if logarithmic else np.linspace)(*ends, int(count))
+    return (np.geomspace if logarithmic else np.linspace)(ends[0], ends[1], int(count))

@@ -98,7 +98,9 @@ class LookupTable:
                 result[half] = self._at(positions[:, half])
             return result
         box = read_values(self, tuple(map(slice, start, stop)))
-        for corner in itertools.product(*([False, True][: 1 + varies] for varies in (low < high).any(axis=1))):
+        for corner in itertools.product(
+            *([False, True][: 1 + varies] for varies in np.ravel((low < high).any(axis=1)))
+        ):
             upper = np.array(corner)[:, None]
             weights = np.where(upper, positions - low, 1 - (positions - low)).prod(axis=0)
             result += weights[:, None] * box[tuple(np.where(upper, high, low) - start[:, None])]
@@ -117,7 +119,8 @@ def read_values(table: LookupTable, where: tuple[Any, ...]) -> Array:
 def interpolation_errors(table: LookupTable, count: int = 300) -> Array:
     """Relative errors (points, bands) against the model, at the centres of randomly chosen cells."""
     rng, recipe = np.random.default_rng(0), recipe_of(table)
-    point, inputs = {}, {}
+    point: dict[str, Array] = {}
+    inputs: dict[str, Array] = {}
     for axis in recipe.axes:
         values = axis.values if axis.name == BOTTOM else axis.values[np.isfinite(axis.values)]
         if axis.name == BOTTOM or len(values) < 2:

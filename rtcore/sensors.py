@@ -1,13 +1,15 @@
 """Satellite sensors by name, and how a file's wavelengths are matched to their bands."""
 
+import re
 import tomllib
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from rtcore.bands import Band, Bands
-from rtcore.errors import InputError, choose
+from rtcore.errors import InputError, choose, unknown
 from rtcore.tables import DATA
 from rtcore.typing import Array
 
@@ -46,6 +48,19 @@ def match(bands: Bands, wavelengths: Array) -> Bands:
                 "wavelengths as they are, or run 'lakelight resample' first."
             )
     return Bands(tuple(matched), bands.sensor)
+
+
+def by_name(bands: Bands, names: Sequence[str]) -> Bands:
+    """The bands with these names. Case and leading zeros do not matter."""
+
+    def plain(name: str) -> str:
+        return re.sub(r"(?<=\D)0+(?=\d)", "", name.strip().upper())
+
+    known = {plain(band.name): band for band in bands}
+    for name in names:
+        if plain(name) not in known:
+            raise unknown(f"band of {bands.sensor}:", name, (band.name for band in bands))
+    return Bands(tuple(known[plain(name)] for name in names), bands.sensor)
 
 
 def recognise(wavelengths: Array) -> Bands:

@@ -9,6 +9,8 @@ import pytest
 
 from inversions.noise import PRESETS, residual_scale
 from inversions.spectra import Spectra
+from lakelight.reading import Reading
+from lakelight.tables.read import read_table
 from rtcore import sensors
 from rtcore.model import Model
 
@@ -41,6 +43,10 @@ def simulate(optics, count, bands=OLCI, seed=0):
         clean[kinds == kind] *= 1 + basis @ water.error_mean
     noise = np.sqrt(PRESETS["field"].variance(clean)) * rng.standard_normal(clean.shape)
     return Spectra(clean + error * residual_scale(clean.T, bands.wavelengths).T + noise, bands), states
+
+
+def spectra_of(source, **reading):
+    return read_table(source, Reading(**reading)).spectra
 
 
 def as_frame(spectra, **columns):

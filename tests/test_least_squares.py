@@ -13,7 +13,7 @@ from inversions.posterior import Assumptions, Posterior
 from inversions.quantiles import LEVELS, quantiles
 from rtcore import terms
 from rtcore.model import Model
-from tests.support import OLCI, as_frame, coverage, real, rrs_of, simulate
+from tests.support import OLCI, as_frame, coverage, real, rrs_of, simulate, spectra_of
 
 LITERATURE = lakelight.load_optics("literature")
 PRODUCTS = ["chl", "tsm", "cdom"]
@@ -71,7 +71,7 @@ def test_quantiles_of_a_mixture():
     np.testing.assert_allclose((weights * stats.norm.cdf(found, means, spreads)).sum(axis=0), LEVELS, atol=1e-4)
 
 
-@pytest.mark.parametrize("bands", [OLCI, lakelight.read(lake(sensor=None, wavelengths="400:900:2")).spectra.bands])
+@pytest.mark.parametrize("bands", [OLCI, spectra_of(lake(sensor=None, wavelengths="400:900:2")).bands])
 def test_a_row_depends_on_no_other_row_and_not_on_threads(bands):
     spectra, _ = simulate(LITERATURE, 9000 if bands is OLCI else 200, bands)
     rng = np.random.default_rng(0)

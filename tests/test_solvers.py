@@ -15,7 +15,7 @@ from inversions.mcmc import Mcmc
 from inversions.posterior import Assumptions, Posterior
 from inversions.sampler import WALKERS, Guide, sample
 from rtcore import terms
-from tests.support import OLCI, as_frame, coverage, real, rrs_of, simulate
+from tests.support import OLCI, as_frame, coverage, real, rrs_of, simulate, spectra_of
 
 LITERATURE = lakelight.load_optics("literature")
 ONE_TYPE = replace(LITERATURE, types=LITERATURE.types[1:2])
@@ -137,8 +137,8 @@ def test_mcmc_finds_both_peaks_over_a_bright_bottom():
     water = {"optics": optics, "wavelengths": [560], "chl": 2, "cdom": 0.2, "depth": 1.5, "bottom": "sand"}
     spectrum = lakelight.forward(tsm=1.2, **water)
     grid = np.geomspace(0.01, 3000, 4000)
-    posterior = Posterior(lakelight.read(spectrum).spectra.bands, Assumptions(optics))
-    seen = posterior.observe(lakelight.read(spectrum).spectra.screened())
+    posterior = Posterior(spectra_of(spectrum).bands, Assumptions(optics))
+    seen = posterior.observe(spectra_of(spectrum).screened())
     spread = np.sqrt(posterior.components[0].error_covariance[0, 0] + seen.variance[0, 0]) / seen.weight[0, 0]
     brightness = np.exp(0.25 * stats.norm.ppf((np.arange(60) + 0.5) / 60))
     modelled = np.array(
@@ -186,7 +186,7 @@ def test_mcmc_is_seeded_agrees_with_least_squares_and_opens_in_arviz(cli):
 
 def test_mcmc_crosses_between_types_and_flags_a_short_run():
     posterior = Posterior(OLCI, Assumptions(LITERATURE))
-    observed = posterior.observe(lakelight.read(lake(chl=20, tsm=25).filter(OLCI.labels())).spectra.screened())
+    observed = posterior.observe(spectra_of(lake(chl=20, tsm=25).filter(OLCI.labels())).screened())
     estimate = Mcmc(posterior, samples=4000, most_steps=1)(observed)
     assert (estimate.flags == Flag.NOT_CONVERGED).all()
     by_walker = estimate.component.reshape(WALKERS, -1)

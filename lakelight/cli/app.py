@@ -3,7 +3,6 @@
 import functools
 import inspect
 import logging
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -62,7 +61,14 @@ def _protect_inputs(options: dict[str, Any]) -> None:
 
     values = [value for name, value in options.items() if name != "output" and value is not None]
     items = [str(item) for value in values for item in (value if isinstance(value, list) else [value])]
-    check_output(options.get("output"), *items, *(item.partition("=")[2] for item in items if "=" in item))
+    is_batch = (
+        len(options.get("sources") or ()) > 1
+        or "{name}" in str(options.get("output"))
+        or Path(options.get("output") or "-").is_dir()
+    )
+    check_output(
+        None if is_batch else options.get("output"), *items, *(item.partition("=")[2] for item in items if "=" in item)
+    )
 
 
 def given(**options: Any) -> dict[str, Any]:
@@ -73,18 +79,6 @@ def given(**options: Any) -> dict[str, Any]:
 def split(items: list[str] | None) -> list[str]:
     """A repeatable option, whose values may also be joined by commas."""
     return [part.strip() for item in items or () for part in item.split(",")]
-
-
-def show(frame: Any, output: Path | None) -> None:
-    """Print a result that was not written to a file."""
-    from lakelight.tables.write import to_csv
-
-    if output is None:
-        sys.stdout.flush()
-        sys.stdout.buffer.write(to_csv(frame).encode("utf-8"))
-        sys.stdout.flush()
-    else:
-        wrote(output)
 
 
 def wrote(output: Path) -> None:

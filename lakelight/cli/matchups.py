@@ -8,8 +8,8 @@ import typer
 
 import lakelight
 from lakelight.cli import options
-from lakelight.cli.app import app, given, show, with_options, wrote
-from lakelight.cli.options import Output, option
+from lakelight.cli.app import app, given, with_options, wrote
+from lakelight.cli.options import STANDARD_OUTPUT, Output, option
 
 LAB = "Lab values"
 Matchups = Annotated[Path, typer.Argument(metavar="MATCHUPS", help="Spectra with lab values.", show_default=False)]
@@ -40,7 +40,9 @@ def lab_options(
 
 
 @app.command()
-@with_options(lab_options, options.fit_options, options.condition_options, options.optics_options)
+@with_options(
+    lab_options, options.fit_options, options.condition_options, options.table_options, options.optics_options
+)
 def calibrate(
     matchups: Matchups,
     output: Saved,
@@ -56,19 +58,23 @@ def calibrate(
 
 @app.command()
 @with_options(
-    lab_options, options.fit_options, options.condition_options, options.optics_options, options.method_options
+    lab_options,
+    options.fit_options,
+    options.condition_options,
+    options.table_options,
+    options.optics_options,
+    options.method_options,
 )
 def validate(
     matchups: Matchups,
-    output: Output = None,
+    output: Output = STANDARD_OUTPUT,
     refit: Annotated[bool, option("Score each fold with optics calibrated on the others.", None, "--refit")] = False,
     types: Types = None,
     plot: Annotated[Path | None, option("Plot retrieved against measured values.", "FILE.png")] = None,
     **settings: Any,
 ) -> None:
     """Score retrievals against lab values."""
-    scores = lakelight.validate(matchups, output, refit=refit, types=types, plot=plot, **settings)
-    if output is None and sys.stdout.isatty():
+    aligned = output == STANDARD_OUTPUT and sys.stdout.isatty()
+    scores = lakelight.validate(matchups, None if aligned else output, refit=refit, types=types, plot=plot, **settings)
+    if aligned:
         print(scores.to_string(index=False, na_rep="", float_format=lambda x: f"{x:.3g}" if x < 1000 else f"{x:.0f}"))
-    else:
-        show(scores, output)

@@ -8,7 +8,7 @@ import typer
 import lakelight
 from lakelight.cli.app import given
 
-READING, MODEL, WATER, FIT = "Reading the input", "Optics", "The water", "The fit"
+READING, MODEL, WATER, FIT, SCENES = "Reading the input", "Optics", "The water", "The fit", "Scenes"
 
 
 def option(text: str, metavar: str | None = None, *flags: str, panel: str | None = None) -> Any:
@@ -16,7 +16,9 @@ def option(text: str, metavar: str | None = None, *flags: str, panel: str | None
 
 
 Source = Annotated[Path, typer.Argument(metavar="INPUT", help="A table of spectra.", show_default=False)]
-Output = Annotated[Path | None, option("Where to write; by default standard output.", "FILE", "--output", "-o")]
+Sources = Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Tables or scenes.", show_default=False)]
+Output = Annotated[Path, option("Where to write; by default standard output.", "FILE", "--output", "-o")]
+STANDARD_OUTPUT = Path("-")
 Threads = Annotated[int | None, option("Threads to use; by default one per core.", "N")]
 TargetSensor = Annotated[str | None, option("A sensor's bands, or a file of band responses.", "NAME|FILE")]
 TargetWavelengths = Annotated[str | None, option("Wavelengths in nm, as 400:900:5 or 443,560,665.", "LIST")]
@@ -74,6 +76,41 @@ def condition_options(
     ] = None,
 ) -> dict[str, Any]:
     return given(**locals())
+
+
+def table_options(
+    quantity: Annotated[
+        str | None, option("Rrs, rho_w, rrs_below, R_below, percent or rho_w_percent.", "NAME", panel=READING)
+    ] = None,
+    scale: Annotated[float | None, option("Multiply stored values by this.", "X", panel=READING)] = None,
+    offset: Annotated[float | None, option("Then add this.", "X", panel=READING)] = None,
+    sheet: Annotated[str | None, option("A workbook's sheet.", "NAME", panel=READING)] = None,
+    encoding: Annotated[str | None, option("A text file's encoding, such as gbk.", "NAME", panel=READING)] = None,
+    lab: Annotated[Path | None, option("A second table, of lab values, to join.", "FILE", panel=READING)] = None,
+    on: Annotated[str | None, option("The column to join on; or OWN=THEIRS.", "COLUMN", panel=READING)] = None,
+) -> dict[str, Any]:
+    return given(**locals())
+
+
+def scene_options(
+    wavelengths: Annotated[str | None, option("A bare raster's wavelengths, in order.", "LIST", panel=SCENES)] = None,
+    bands: Annotated[str | None, option("Or its bands' names, with --sensor.", "LIST", panel=SCENES)] = None,
+    bbox: Annotated[str | None, option("Cut out this box, in degrees.", "W,S,E,N", panel=SCENES)] = None,
+    mask: Annotated[list[str] | None, option("Also remove pixels with these flags.", "LIST", panel=SCENES)] = None,
+    unmask: Annotated[
+        list[str] | None, option("Keep pixels with these flags, land or all.", "LIST", panel=SCENES)
+    ] = None,
+    scheduler: Annotated[str | None, option("Run on this Dask cluster.", "ADDRESS", panel=SCENES)] = None,
+    skip_finished: Annotated[
+        bool, option("Leave finished outputs alone.", None, "--skip-finished", panel=SCENES)
+    ] = False,
+) -> dict[str, Any]:
+    return given(**locals())
+
+
+def one_or_many(sources: list[Path], output: Path) -> Path | list[Path]:
+    """A folder or a pattern as the output makes even one input a batch."""
+    return sources if len(sources) > 1 or "{name}" in str(output) or output.is_dir() else sources[0]
 
 
 def method_options(

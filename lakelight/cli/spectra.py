@@ -8,28 +8,35 @@ import typer
 
 import lakelight
 from lakelight.cli import options
-from lakelight.cli.app import app, show, split, with_options
-from lakelight.cli.options import Output, Source, TargetSensor, TargetWavelengths, Threads, option
+from lakelight.cli.app import app, split, with_options
+from lakelight.cli.options import STANDARD_OUTPUT, Output, Source, TargetSensor, TargetWavelengths, Threads, option
 
 
 @app.command()
-@with_options(options.method_options, options.fit_options, options.condition_options, options.optics_options)
+@with_options(
+    options.method_options,
+    options.fit_options,
+    options.condition_options,
+    options.table_options,
+    options.scene_options,
+    options.optics_options,
+)
 def invert(
-    source: Source,
-    output: Output = None,
+    sources: options.Sources,
+    output: Output = STANDARD_OUTPUT,
     extras: Annotated[list[str] | None, option("More columns: iops, kd, fit, terms.", "LIST")] = None,
     chains: Annotated[Path | None, option("Save mcmc's draws, for ArviZ.", "FILE.nc")] = None,
     **settings: Any,
 ) -> None:
     """Retrieve chlorophyll, suspended matter and CDOM, with 90 % intervals."""
-    show(lakelight.invert(source, output, extras=split(extras), chains=chains, **settings), output)
+    lakelight.invert(options.one_or_many(sources, output), output, extras=split(extras), chains=chains, **settings)
 
 
 @app.command()
 @with_options(options.water_options, options.optics_options)
 def forward(
     waters: Annotated[Path | None, typer.Argument(help="A table with columns chl, tsm, cdom, ...")] = None,
-    output: Output = None,
+    output: Output = STANDARD_OUTPUT,
     sensor: TargetSensor = None,
     wavelengths: TargetWavelengths = None,
     extras: Annotated[list[str] | None, option("More columns: iops, kd, terms, jacobian.", "LIST")] = None,
@@ -38,15 +45,20 @@ def forward(
 ) -> None:
     """Simulate the spectrum of one water, or of each in a table."""
     settings |= {"sensor": sensor, "wavelengths": wavelengths, "threads": threads}
-    show(lakelight.forward(waters, output, extras=split(extras), **settings), output)
+    lakelight.forward(waters, output, extras=split(extras), **settings)
 
 
 @app.command()
+@with_options(options.table_options)
 def resample(
-    source: Source, output: Output = None, sensor: TargetSensor = None, wavelengths: TargetWavelengths = None
+    source: Source,
+    output: Output = STANDARD_OUTPUT,
+    sensor: TargetSensor = None,
+    wavelengths: TargetWavelengths = None,
+    **settings: Any,
 ) -> None:
     """Average hyperspectral Rrs over a sensor's bands."""
-    show(lakelight.resample(source, output, sensor=sensor, wavelengths=wavelengths), output)
+    lakelight.resample(source, output, sensor=sensor, wavelengths=wavelengths, **settings)
 
 
 @app.command("list")

@@ -46,7 +46,9 @@ def info(table: Annotated[Path, typer.Argument(help="An HDF5 table.", show_defau
         "bands": f"{len(found['wavelengths'])} ({found['sensor'] or 'no sensor'}): {textwrap.shorten(bands, 90)} nm",
         "optics": f"{found['optics']}, with {found['reflectance']}",
         **found["axes"],
-        "interpolation": f"{found['median_error']:.2f} % median error between nodes, {found['largest_error']:.2f} % at most",
+        "interpolation": (
+            f"{found['median_error']:.2f} % median error between nodes, {found['largest_error']:.2f} % at most"
+        ),
     }
     for name, text in lines.items():
         print(f"{name:<18} {text}")

@@ -14,7 +14,7 @@ from lakelight import lab
 from lakelight.files import PathLike, check_output, is_path, naming, write_text
 from lakelight.inversion import Inversion, plan
 from lakelight.messages import log, plural, progress
-from lakelight.reading import read
+from lakelight.tables.read import read_table
 from rtcore.document import to_toml
 from rtcore.errors import InputError
 from rtcore.optics import PRODUCTS, Optics
@@ -58,7 +58,7 @@ def calibrate(
     check_output(output, matchups, *options.values())
     inversion, reading = plan(**options)
     with naming(matchups):
-        paired, columns = lab.gather(read(matchups, **reading), PRODUCTS, measured, units, where, group)
+        paired, columns = lab.gather(read_table(matchups, reading), PRODUCTS, measured, units, where, group)
         result = run(paired, inversion, lab.choose_folds(paired, columns, folds, seed), types, seed, threads)
     errors = {
         product: [symmetric_error(each.values[product], values) for each in (result.before, result.after)]

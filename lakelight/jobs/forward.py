@@ -9,7 +9,7 @@ import pandas as pd
 from inversions.retrieval import EXTRAS, by_band, optical_columns
 from lakelight.choices import Bottom, OpticsLike, Wavelengths, load_optics, target_bands
 from lakelight.files import PathLike, check_output, naming
-from lakelight.tables.write import combine, write_table
+from lakelight.tables.write import check_format, combine, deliver
 from lakelight.waters import Waters, describe_waters
 from rtcore import terms
 from rtcore.attenuation import is_optically_deep
@@ -53,6 +53,7 @@ def forward(
             `salinity`, `sun_zenith`, `view_zenith` and any nuisance term. Each is a number or one per row.
     """
     check_output(output, waters, optics, bottom, sensor)
+    check_format(output)
     extras = [extras] if isinstance(extras, str) else extras
     for extra in extras:
         choose("extra", extra, FORWARD_EXTRAS)
@@ -70,9 +71,7 @@ def forward(
         slopes = model.jacobian(water.states, water.conditions)[1]
         for name in water.given:
             results |= by_band(f"slope_{name}", model, slopes[:, :, terms.INDEX[name]])
-    frame = combine(water.columns, results)
-    write_table(frame, output)
-    return frame
+    return deliver(combine(water.columns, results), output)
 
 
 def _clarity(model: Model, water: Waters) -> dict[str, Array]:

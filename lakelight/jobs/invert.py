@@ -1,23 +1,19 @@
 """Spectra in; chlorophyll, suspended matter and CDOM out, with error bars."""
 
-import time
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
-from inversions import flags
 from inversions.binning import FIT_RANGE
-from inversions.posterior import Posterior
-from inversions.units import likelier_quantity
+from inversions.retrieval import Retrieval
 from lakelight.choices import Bottom, OpticsLike
-from lakelight.files import PathLike, check_output, naming
+from lakelight.files import PathLike, check_output
 from lakelight.inversion import plan
-from lakelight.messages import log, plural, progress
-from lakelight.reading import read
-from lakelight.tables.write import combine, write_table
+from lakelight.processing import Running, is_many, process
+from lakelight.reading import is_scene, is_xarray
+from lakelight.tables.read import Table
 from rtcore.errors import InputError
-from rtcore.typing import Array, Number
+from rtcore.typing import Number
 
 
 def invert(
@@ -26,54 +22,59 @@ def invert(
     *,
     method: str | None = None,
     optics: OpticsLike = None,
-    lut: Any = None,
-    samples: int = 500,
-    seed: int = 0,
-    chains: PathLike | None = None,
     depth: Number = None,
     bottom: Bottom | None = None,
     noise: str | float | None = None,
     fit_range: str | Sequence[float] = FIT_RANGE,
     extras: Collection[str] = (),
+    lut: Any = None,
+    samples: int = 500,
+    seed: int = 0,
+    chains: PathLike | None = None,
     threads: int | None = None,
+    scheduler: Any = None,
+    skip_finished: bool = False,
     **reading: Any,
-) -> pd.DataFrame:
-    """Retrieve chlorophyll-a, TSM, CDOM, Kd(490) and Secchi depth, each with its 90 % interval."""
+) -> Any:
+    """Retrieve chlorophyll-a, TSM, CDOM, Kd(490) and Secchi depth, each with its 90 % interval.
+
+    A table, frame or array gives a `pandas.DataFrame`. An xarray object gives an `xarray.Dataset`, which is lazy if
+    the input is. A scene gives the output's path, or with no output a dataset in memory.
+
+    Args:
+        source: Atmospherically corrected reflectance: anything that `read` takes, an xarray object, or a list of paths.
+        output: A file: .csv, .tsv, .xlsx or .nc for a table, and .nc or .tif for a scene. For a list of paths, a
+            folder or a pattern such as `maps/{name}.tif`.
+        method: `lsq` (the default), `lut`, `mcmc` or `linear`.
+        optics: A shipped name, a file, or the result of `load_optics` or `calibrate`.
+        depth: Known depths as `read` takes them, or `fit` to retrieve depth and bottom cover. By default deep water.
+        bottom: `sand`, `mud`, `plants`, a mix, or an albedo file. By default the cover is retrieved.
+        noise: `field` (the default for tables), `satellite` (for scenes), or a standard deviation in 1/sr.
+        fit_range: The wavelengths to fit, in nm.
+        extras: Any of `iops`, `kd`, `fit` and `terms`.
+        lut: The table to search. By default one is built and cached.
+        samples: The effective samples that MCMC runs for.
+        seed: For MCMC.
+        chains: A NetCDF file for MCMC's draws, which ArviZ opens.
+        threads: The default is one per core.
+        scheduler: A Dask scheduler's address, or a client, to run a scene on.
+        skip_finished: Leave an output alone if it is there; a scene's must also have the same settings.
+        reading: The arguments of `read`.
+    """
     for path in (output, chains):
-        check_output(path, source, optics, lut, bottom, *reading.values())
-    if chains is not None and method != "mcmc":
-        raise InputError("Only the method mcmc has chains. Choose it, or leave chains out.")
+        check_output(None if is_many(source) else path, source, optics, lut, bottom)
+    if chains is not None and (method != "mcmc" or is_many(source) or is_xarray(source) or is_scene(source)):
+        raise InputError("Chains can be saved for one table with the method mcmc. Choose that, or leave chains out.")
     fit = {"depth": depth, "bottom": bottom, "noise": noise, "fit_range": fit_range}
-    inversion, reading = plan(method=method, optics=optics, lut=lut, samples=samples, seed=seed, **fit, **reading)
-    table = read(source, **reading)
-    with naming(source):
-        retriever = inversion.retriever(table.spectra.bands, extras, draws=chains is not None)
-    began = time.perf_counter()
-    with progress("Inverting", len(table.spectra)) as advance:
-        retrieval = retriever(table.spectra, threads, advance)
-    for note in table.notes:
-        log.info(note)
-    _summarise(retriever.posterior, retrieval.flags, time.perf_counter() - began)
-    if quantity := likelier_quantity(retriever.posterior, table.spectra):
-        log.warning(
-            f"These spectra fit far better divided by {'pi' if quantity == 'rho_w' else 100}. "
-            f"If they are not Rrs in 1/sr, say so with --quantity {quantity}."
-        )
-    if chains is not None:
-        from lakelight.chains import write_chains
+    inversion, options = plan(method=method, optics=optics, lut=lut, samples=samples, seed=seed, **fit, **reading)
+    inversion = replace(
+        inversion, extras=(extras,) if isinstance(extras, str) else tuple(extras), draws=chains is not None
+    )
 
-        write_chains(retrieval.values, chains)
-    results = {name: values for name, values in retrieval.values.items() if values.ndim == 1}
-    frame = combine(table.columns, results | {"flags": flags.names(retrieval.flags)})
-    write_table(frame, output)
-    return frame
+    def on_table(table: Table, retriever: Any, retrieval: Retrieval) -> None:
+        if chains is not None:
+            from lakelight.chains import write_chains
 
+            write_chains(retrieval.values, chains)
 
-def _summarise(posterior: Posterior, raised: Array, seconds: float) -> None:
-    given, used = posterior.input_bands, posterior.input_bands.wavelengths[posterior.binning.used]
-    binned = f", merged into {len(posterior.bands)}" if len(posterior.bands) < len(used) else ""
-    sensor = f", as {given.sensor}" if given.sensor else ""
-    count = plural(len(raised), "spectrum", "spectra")
-    log.info(f"Inverted {count} in {seconds:.1f} s with the optics '{posterior.optics.name}'.")
-    log.info(f"Bands used: {len(used)} of {len(given)}, {used.min():g}-{used.max():g} nm{binned}{sensor}.")
-    log.info(f"Flags: {', '.join(f'{name} {count:,}' for name, count in flags.counts(raised).items()) or 'none'}.")
+    return process(source, output, inversion, options, Running(threads, scheduler, skip_finished), on_table)

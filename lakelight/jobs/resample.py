@@ -8,8 +8,9 @@ import pandas as pd
 from lakelight.choices import Wavelengths, target_bands
 from lakelight.files import PathLike, check_output, naming
 from lakelight.messages import log, plural
-from lakelight.reading import read
-from lakelight.tables.write import combine, write_table
+from lakelight.reading import Reading
+from lakelight.tables.read import read_table
+from lakelight.tables.write import check_format, combine, deliver, spectral_columns
 from rtcore.errors import InputError
 
 
@@ -24,16 +25,17 @@ def resample(
     """Average hyperspectral Rrs over a sensor's bands, or interpolate it to other wavelengths.
 
     Args:
-        source: Anything that `read` takes. For an array, pass `read(array, wavelengths=...)`.
+        source: A table that `read` takes. For an array, pass `read(array, wavelengths=...)`.
         output: A file to write the result to.
         sensor: The sensor to resample to: a name, or a file of band responses.
         wavelengths: Or the wavelengths to resample to, in nm.
         reading: The other arguments of `read`.
     """
     check_output(output, source, sensor)
+    check_format(output)
     if sensor is None and wavelengths is None:
         raise InputError("Say what to resample to: give a sensor or wavelengths.")
-    bands, table = target_bands(sensor, wavelengths), read(source, **reading)
+    bands, table = target_bands(sensor, wavelengths), read_table(source, Reading.of(reading))
     spectra = table.spectra
     given = spectra.bands.wavelengths
     covered = np.isfinite(bands.resample(given, np.ones((1, len(given))))[0])
@@ -46,11 +48,8 @@ def resample(
     if not covered.all():
         log.warning(f"Left out, since the spectra do not cover them: {', '.join(bands.select(~covered).labels())}.")
     bands = bands.select(covered)
-    results = dict(zip(bands.labels(), bands.resample(given, spectra.rrs).T, strict=True))
-    if spectra.uncertainty is not None:  # neighbouring bands err together, so averaging does not shrink it
-        errors = bands.resample(given, spectra.uncertainty).T
-        results |= {f"{label}_unc": error for label, error in zip(bands.labels(), errors, strict=True)}
+    # Neighbouring bands err together, so averaging does not shrink the uncertainty.
+    uncertainty = None if spectra.uncertainty is None else bands.resample(given, spectra.uncertainty)
+    results = spectral_columns(bands, bands.resample(given, spectra.rrs), uncertainty)
     log.info(f"Resampled {plural(len(spectra), 'spectrum', 'spectra')} to {plural(len(bands), 'band')}.")
-    frame = combine(table.columns, results)
-    write_table(frame, output)
-    return frame
+    return deliver(combine(table.columns, results), output)

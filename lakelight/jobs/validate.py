@@ -15,8 +15,8 @@ from lakelight.files import PathLike, check_output, naming
 from lakelight.inversion import Inversion, plan
 from lakelight.jobs import calibrate
 from lakelight.messages import log, progress
-from lakelight.reading import read
-from lakelight.tables.write import write_table
+from lakelight.tables.read import read_table
+from lakelight.tables.write import check_format, deliver
 from rtcore.errors import InputError
 from rtcore.optics import PRODUCTS
 from rtcore.typing import Array
@@ -53,6 +53,7 @@ def validate(
     """
     for path in (output, plot):
         check_output(path, matchups, *options.values())
+    check_format(output)
     if types is not None and not refit:
         raise InputError("types applies to refitting. Add --refit, or leave types out.")
     if plot is not None:
@@ -61,19 +62,18 @@ def validate(
         figures.check_format(plot)
     inversion, reading = plan(seed=seed, **options)
     with naming(matchups):
-        paired, columns = lab.gather(read(matchups, **reading), PRODUCTS, measured, units, where, group)
+        paired, columns = lab.gather(read_table(matchups, reading), PRODUCTS, measured, units, where, group)
         if refit:
             results = _refitted(paired, inversion, lab.choose_folds(paired, columns, folds, seed), types, seed, threads)
         else:
             with progress("Inverting", len(paired)) as advance:
-                results = inversion.retriever(paired.spectra.bands)(paired.spectra, threads, advance)
+                results = inversion.processor(paired.spectra.bands)(paired.spectra, threads, advance)
             log.info(
                 f"These are out-of-sample scores only if '{inversion.assumptions.optics.name}' never saw these waters."
             )
     groups = paired.groups if group else None
     rows = [row for name, values in paired.measured.items() for row in _scores(results.values, name, values, groups)]
-    scores = pd.DataFrame(rows)
-    write_table(scores, output)
+    scores = deliver(pd.DataFrame(rows), output)
     if plot is not None:
         figures.save(figures.matchup_panels(results.values, paired.measured), plot)
     return scores
@@ -88,7 +88,7 @@ def _refitted(
         inner = folds[~rows] if len(held_out) > 3 else training.folds(seed)
         optics = calibrate.run(training, inversion, inner, types, seed, threads).optics
         parts.append(
-            inversion.with_optics(optics).retriever(matchups.spectra.bands)(matchups.spectra.take(rows), threads)
+            inversion.with_optics(optics).processor(matchups.spectra.bands)(matchups.spectra.take(rows), threads)
         )
     return reassemble(held_out, parts)
 

@@ -1,20 +1,57 @@
-"""A table file as a frame of text, and its cells as numbers."""
+"""A table file as a frame of cells, and cells as numbers."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lakelight.files import PathLike, existing
+from lakelight.files import PathLike, existing, is_netcdf, is_path, naming
+from lakelight.headers import tidy
+from lakelight.tables import excel
+from lakelight.tables.grid import MISSING
+from lakelight.tables.text import read_text
 from rtcore.errors import InputError, unknown
 from rtcore.typing import Array
 
+_SENTINELS = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -32767.0, -32768.0)
+_COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # the mark may be decimal, or may group thousands
 
-def read_frame(path: PathLike) -> pd.DataFrame:
-    """The cells of a CSV file, as text, under its header."""
-    try:
-        cells = pd.read_csv(existing(path), dtype=object, header=None, na_filter=False, encoding="utf-8-sig")
-    except (UnicodeDecodeError, pd.errors.ParserError, pd.errors.EmptyDataError) as error:
-        raise InputError(f"Cannot read this as a CSV file: {error}.") from None
-    return cells.iloc[1:].set_axis(list(cells.iloc[0]), axis=1).reset_index(drop=True)
+
+def read_frame(
+    source: Any,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    suits: Callable[[pd.DataFrame], bool] = lambda frame: True,
+    is_numeric: Callable[[list[str]], list[int]] = lambda names: [],
+) -> pd.DataFrame:
+    """A file's cells under their heading, or a frame as it is. `attrs` may hold `units` by column, and the `sheet`."""
+    if not is_path(source):
+        return pd.DataFrame(source)
+    with naming(source):
+        path = existing(source)
+        if path.is_dir():
+            raise InputError("This is a folder. Give a table's file.")
+        if _is_workbook(path):
+            return excel.read_workbook(path, sheet, suits)
+        if sheet is not None:
+            raise InputError("This is no workbook, so it has no sheets.")
+        if is_netcdf(path):
+            import xarray
+
+            return xarray.load_dataset(path).to_dataframe().reset_index(drop=True)
+        return read_text(path, encoding, is_numeric)
+
+
+def _is_workbook(path: PathLike) -> bool:
+    """By content, since instruments write text files named .xls."""
+    if not Path(path).is_file():
+        return False
+    with open(path, "rb") as file:
+        return file.read(4) in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def column(frame: pd.DataFrame, name: str) -> pd.Series:
@@ -27,6 +64,66 @@ def column(frame: pd.DataFrame, name: str) -> pd.Series:
     return frame.iloc[:, matches[0]]
 
 
-def numbers(column: pd.Series) -> Array:
-    """A column as floats; whatever is not a number is missing."""
-    return np.asarray(pd.to_numeric(column, errors="coerce"), float)
+def labels(cells: pd.Series) -> Array:
+    return np.array([str(cell).strip() for cell in cells], str)
+
+
+def numbers(cells: pd.Series, unreadable: float = np.nan) -> Array:
+    """A column as floats. The usual marks of a missing value give NaN, and any other text gives `unreadable`."""
+    values = np.array(pd.to_numeric(cells, errors="coerce"), float)
+    if not pd.api.types.is_numeric_dtype(cells):
+        texts = cells.to_numpy(object)
+        odd = np.flatnonzero(np.isnan(values) & cells.notna().to_numpy() & (texts != ""))
+        if len(odd):
+            cleaned = [re.sub(r"^'|(?<=\d)[\s'](?=\d{3}\b)", "", tidy(text)) for text in texts[odd]]
+            decimal_comma = _has_decimal_comma(cleaned, np.delete(texts, odd), cells.name)
+            values[odd] = [_number(text, decimal_comma, unreadable) for text in cleaned]
+    values[np.isin(values, _SENTINELS)] = np.nan
+    return values
+
+
+def _has_decimal_comma(odd: list[str], plain: Array, name: object) -> bool:
+    commas = [text for text in odd if _COMMA.fullmatch(text)]
+    if not commas:
+        return any(re.search(r"\.\d{3},\d", text) for text in odd)
+    dotted = [str(text).strip() for text in plain if "." in str(text)]
+    sure_comma, sure_dot = (not all(map(_EITHER.fullmatch, texts)) for texts in (commas, dotted))
+    doubtful = next((text for text in (dotted if sure_comma else commas) if _EITHER.fullmatch(text)), None)
+    if doubtful and not (sure_dot and not sure_comma):
+        raise InputError(
+            f"In the column '{name}', {doubtful} could be a decimal fraction or a number of thousands. "
+            "Write it without thousands marks, and with a decimal point."
+        )
+    return sure_comma
+
+
+def _number(text: str, decimal_comma: bool, unreadable: float) -> float:
+    if MISSING.fullmatch(text):
+        return np.nan
+    if decimal_comma and "," in text:
+        text = text.replace(".", "").replace(",", ".")
+    elif re.fullmatch(r"[-+]?\d{1,3}(,\d{3})+(\.\d*)?", text):
+        text = text.replace(",", "")
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        return unreadable
+
+
+def typed(frame: pd.DataFrame) -> pd.DataFrame:
+    """With columns of text turned into numbers wherever that loses nothing: `007` and `1E5` stay text."""
+    frame = frame.copy()
+    for index in np.flatnonzero(frame.dtypes == "object"):
+        cells = frame.iloc[:, index]
+        distinct = [each for each in cells.iloc[:50].unique() if each != ""]
+        if (
+            distinct
+            and all(map(_is_plain_number, distinct))
+            and all(_is_plain_number(each) for each in cells.unique() if each != "")
+        ):
+            frame.isetitem(index, pd.to_numeric(cells, errors="coerce"))
+    return frame
+
+
+def _is_plain_number(cell: object) -> bool:
+    return isinstance(cell, str) and bool(re.fullmatch(r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]\d+)?|NA|NaN|nan", cell))

@@ -1,0 +1,180 @@
+"""From a table of spectra to `Spectra`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inversions.spectra import Spectra
+from lakelight import headers
+from lakelight.choices import parse_wavelengths
+from lakelight.files import is_path, naming
+from lakelight.messages import log, plural
+from lakelight.quantities import refuse_impossible
+from lakelight.reading import Reading, is_scene, is_xarray
+from lakelight.tables.cells import column, labels, numbers, read_frame
+from lakelight.tables.layout import to_wide
+from rtcore.conditions import Conditions, within_limits
+from rtcore.errors import InputError
+from rtcore.typing import Array, Number
+
+_USUAL_COLUMNS = {
+    "temperature": ("temperature", "temp_c", "water_temperature", "water_temp", "wt", "水温"),
+    "salinity": ("salinity", "sal", "盐度"),
+    "sun_zenith": ("sun_zenith", "sza", "sunzen", "solar_zenith", "太阳天顶角"),
+    "view_zenith": ("view_zenith", "vza"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Spectra with the user's other columns."""
+
+    spectra: Spectra
+    columns: pd.DataFrame
+
+
+def read_table(source: Any, reading: Reading) -> Table:
+    """From a file, a frame, or an array with its wavelengths."""
+    with naming(source):
+        if is_scene(source) or is_xarray(source):
+            raise InputError("This is a scene, and a table of spectra is needed here.")
+        reading.refuse_scene_options()
+        if not is_path(source) and not isinstance(source, pd.DataFrame | dict):
+            source = _labelled(source, reading)
+        frame = read_frame(source, reading.sheet, reading.encoding, _holds_spectra, _band_positions)
+        if "sheet" in frame.attrs:
+            log.info(f"Reading the sheet '{frame.attrs['sheet']}'.")
+        wide = to_wide(frame)
+        found = headers.find(wide.columns)
+        if found is None:
+            shown = ", ".join(str(name)[:20] for name in frame.columns[:6]) + ", ..." * (frame.shape[1] > 6)
+            raise InputError(f"No bands of reflectance found among its columns ({shown}). Name them like Rrs_560.")
+        if wide.empty and is_path(source):
+            raise InputError("It has a heading but no spectra.")
+        columns = wide.iloc[:, sorted(set(range(wide.shape[1])) - {*found.values, *found.spreads})]
+        if reading.lab is not None:
+            columns = _joined(columns, reading)
+        return Table(_spectra(wide, found, columns, reading), columns)
+
+
+def _holds_spectra(frame: pd.DataFrame) -> bool:
+    try:
+        return headers.find(to_wide(frame).columns) is not None
+    except InputError:
+        return True  # spectra with a fault, which reading them will name
+
+
+def _band_positions(names: list[str]) -> list[int]:
+    found = [headers.parse(name) for name in names]
+    return [index for index, each in enumerate(found) if each and each.family == "Rrs"]
+
+
+def _labelled(array: Any, reading: Reading) -> pd.DataFrame:
+    if reading.wavelengths is None:
+        raise InputError("An array of spectra needs its wavelengths.")
+    at, values = parse_wavelengths(reading.wavelengths), np.ma.filled(np.ma.atleast_2d(array).astype(float), np.nan)
+    if values.ndim != 2 or values.shape[1] != len(at):
+        raise InputError(f"The array is {values.shape}; with {len(at)} wavelengths it must be (spectra, {len(at)}).")
+    return pd.DataFrame(values, columns=[f"Rrs_{each:.10g}" for each in at])
+
+
+def _spectra(wide: pd.DataFrame, found: headers.Found, columns: pd.DataFrame, reading: Reading) -> Spectra:
+    first, name = found.headers[0], wide.columns[found.values[0]]
+    quantity = reading.quantity or headers.quantity_of(
+        first.family, first.unit or wide.attrs.get("units", {}).get(name, ""), name
+    )
+    if quantity is None:
+        say = log.info if first.wavelength else log.warning
+        say("The bands' names state no quantity, so they are taken as Rrs in 1/sr. If they are not, give --quantity.")
+    conversion = reading.conversion(quantity or "Rrs")
+    if conversion != ("Rrs", 1, 0):
+        log.info(conversion.describe())
+    wavelengths, sensor = headers.wavelengths_of(found.headers, reading.sensor_bands())
+    stored = _matrix(wide, found.values, unreadable=np.inf)
+    rrs = conversion(stored)
+    refuse_impossible(rrs, wavelengths, conversion)
+    uncertainty = None
+    if reading.uncertainty is not None:
+        uncertainty = conversion.of_uncertainty(stored, np.broadcast_to(reading.uncertainty, stored.shape))
+    elif max(found.spreads) >= 0:
+        uncertainty = conversion.of_uncertainty(stored, _matrix(wide, found.spreads))
+        log.info(f"Uncertainties are taken from columns such as '{wide.columns[max(found.spreads)]}'.")
+    bands = headers.bands_at(wavelengths, sensor, recognise=reading.sensor is None)
+    depth = np.nan if reading.depth is None else _per_row("depth", reading.depth, columns)
+    if np.any(np.asarray(depth) <= 0) and not np.any(np.asarray(depth) > 0):
+        raise InputError("Depth must be above zero: in m, counted downward from the surface.")
+    return Spectra(rrs, bands, uncertainty, _conditions(columns, reading), depth)
+
+
+def _matrix(wide: pd.DataFrame, positions: list[int], unreadable: float = np.nan) -> Array:
+    """These columns as numbers; -1 gives a column of NaN. Cells are judged together, as they share a decimal mark."""
+    present = [position for position in positions if position >= 0]
+    cells = pd.Series(wide.iloc[:, present].to_numpy().ravel(), name=f"{wide.columns[present[0]]} or those beside it")
+    values = np.full((len(wide), len(positions)), np.nan)
+    values[:, np.array(positions) >= 0] = numbers(cells, unreadable).reshape(len(wide), len(present))
+    return values
+
+
+def _conditions(columns: pd.DataFrame, reading: Reading) -> Conditions:
+    known = {}
+    for name, usual in _USUAL_COLUMNS.items():
+        given = getattr(reading, name)
+        header = next((each for each in columns.columns if headers.split_unit(each)[0].lower() in usual), None)
+        if given is not None:
+            known[name] = _per_row(name, given, columns)
+        elif header is not None:
+            known[name] = numbers(column(columns, header), unreadable=np.inf)
+            log.info(f"The {name.replace('_', ' ')} is taken from the column '{header}'.")
+        stated = np.atleast_1d(known.get(name, np.nan))
+        if np.isfinite(stated).any() and not within_limits(name, stated).any():  # a wrong unit, not a bad row
+            Conditions(**{name: stated[np.isfinite(stated)][0]}).check()
+    return Conditions(**known)
+
+
+def _per_row(name: str, value: Number, columns: pd.DataFrame) -> Number:
+    """A number, one for each row, or the name of a column."""
+    if isinstance(value, str):
+        try:
+            return float(value)
+        except ValueError:
+            return numbers(column(columns, value))
+    if np.shape(value) not in ((), (len(columns),)):
+        raise InputError(f"{name} has {np.size(value)} values for {plural(len(columns), 'spectrum', 'spectra')}.")
+    return np.asarray(value, float)
+
+
+def _joined(columns: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """With the columns of a second table, matched row by row on a shared column."""
+    lab = read_frame(reading.lab, encoding=reading.encoding)
+    shared = [name for name in columns.columns if name in lab.columns]
+    if reading.on is None and len(shared) != 1:
+        raise InputError(
+            f"The two tables share {plural(len(shared), 'column')}. Say which to join on with --on COLUMN."
+        )
+    own, _, theirs = (reading.on or shared[0]).partition("=")
+    keys = labels(column(columns, own))
+    with naming(reading.lab):
+        lab_keys = pd.Index(labels(column(lab, theirs or own)))
+        lab, lab_keys = lab[lab_keys != ""], lab_keys[lab_keys != ""]
+        if lab_keys.has_duplicates:
+            raise InputError(
+                f"'{lab_keys[lab_keys.duplicated()][0]}' comes twice in '{theirs or own}'. Keep one row for it."
+            )
+    matched = np.isin(keys, lab_keys)
+    if not matched.any():
+        raise InputError(f"None of the names in '{own}', such as '{keys[0]}', is in the table of lab values.")
+    (log.info if matched.all() else log.warning)(
+        f"Lab values were found for {matched.sum():,} of {len(keys):,} spectra."
+    )
+    added = (
+        lab.drop(columns=theirs or own)
+        .set_axis(lab_keys)
+        .astype(object)
+        .reindex(keys, fill_value="")
+        .set_axis(columns.index)
+    )
+    joined = pd.concat([columns, added.rename(columns=lambda name: f"{name}_lab" if name in shared else name)], axis=1)
+    joined.attrs = {"units": lab.attrs.get("units", {}) | columns.attrs.get("units", {})}
+    return joined
