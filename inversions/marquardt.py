@@ -162,14 +162,15 @@ def minimise(tables: Tables, setting: Setting, prior: Prior, rows: Rows, limits:
             work.trial.state[term] = work.best.state[term] = fit.mean[term, block]
         unsettled = bands > -1
         lowest, misfit, rate = 1e30 * unsettled, 1e30 * unsettled, 4 * _FIRST_DAMPING * unsettled
-        gain = lowest
+        gain = damping = lowest
         for _ in range(limits.iterations):
             cost, chi_square = _evaluate(tables, setting, prior, work, bands)
             better = unsettled * (cost < lowest)
             _accept(prior, better, work.trial, work.best)
             lowest, misfit = where(better, cost, lowest), where(better, chi_square, misfit)
             rate = where(better, rate / 4, maximum(8 * rate, _FIRST_DAMPING))
-            gain = _propose(prior, work, where(unsettled, rate * lowest, 0.0))
+            damping = where(unsettled, rate * lowest, damping)
+            gain = _propose(prior, work, damping)
             unsettled *= 1 - (gain < limits.tolerance)
             if not any_lane(unsettled):
                 break

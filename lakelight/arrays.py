@@ -40,6 +40,7 @@ def process_array(source: Any, job: Job, reading: Reading, threads: int | None) 
     quantity = reading.quantity or headers.quantity_of(family, unit, cube.name)
     if quantity is None:
         raise ask_quantity("The array's name and units do not state its quantity.")
+    job = job.for_scenes() if cube.ndim > 2 else job
     work = _Work(job, bands, reading.conversion(quantity), 1 if cube.chunks else threads)
     if cube.chunks:
         cube = cube.chunk({dimension: -1})

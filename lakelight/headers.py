@@ -23,7 +23,7 @@ FAMILIES = {
     "rrs_below": r"(?i:rrs_?below)",
     BELOW_OR_ABOVE: r"rrs",
     UNSTATED: r"(?i:r|ref|refl|reflec|reflectance|rho|sr)|反射率",
-    BARE: r"(?i:x|w|wl|wave|wavelength|lambda|λ|nm|band|b|value)|波长|",
+    BARE: r"(?i:x|w|wl|wave|wavelength|lambda|λ|nm|band|b(?=\d{3})|value)|波长|",
     TOP_OF_ATMOSPHERE: r"(?i:rhot|rtoa|toa)",
 }
 _SPREAD = r"(?i:unc|uncertainty|sd|std|stdev|err|error|sigma)"

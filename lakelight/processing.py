@@ -72,7 +72,7 @@ def process(
     if is_xarray(source):
         from lakelight.arrays import process_array
 
-        maps = process_array(source, job.for_scenes() if len(source.sizes) > 2 else job, reading, running.threads)
+        maps = process_array(source, job, reading, running.threads)
         if output is not None:
             if Path(output).suffix != ".nc":
                 raise InputError(f"{output}: the results of an xarray object are written as .nc.")

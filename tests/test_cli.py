@@ -34,7 +34,7 @@ def test_the_users_columns_come_first_and_unchanged(cli):
     ("line", "message"),
     [
         ("invert absent.csv", "absent.csv: there is no such file"),
-        ("invert lab.csv", "lab.csv: No bands found"),
+        ("invert lab.csv", "lab.csv: No bands of reflectance found"),
         ("invert far.csv", "far.csv: No band lies in the fitted range"),
         ("invert in.csv -o in.csv", "never overwritten"),
         ("invert in.csv -o nowhere/out.csv", "does not exist"),

@@ -84,6 +84,12 @@ def test_a_row_depends_on_no_other_row_and_not_on_threads(bands):
         pd.testing.assert_frame_equal(invert(frame[row : row + 1]), whole[row : row + 1], check_exact=True)
 
 
+def test_easy_rows_do_not_depend_on_a_hard_neighbour():
+    frame = lakelight.forward(chl=np.geomspace(4, 50, 40), tsm=np.geomspace(40, 3, 40), cdom=0.8, sensor="msi")
+    alone = pd.concat([lakelight.invert(frame[row : row + 1], noise="satellite") for row in range(40)])
+    pd.testing.assert_frame_equal(lakelight.invert(frame, noise="satellite"), alone, check_exact=True)
+
+
 def test_a_missing_band_is_the_same_as_an_absent_column():
     frame = lake()
     absent = invert(frame.drop(columns=["Rrs_443", "Rrs_865"]))

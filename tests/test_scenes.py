@@ -124,7 +124,8 @@ def test_a_depth_raster_on_another_grid(tmp_path):
 @pytest.mark.parametrize("method", ["lut", "linear", "mcmc"])
 def test_every_method_maps_a_scene(tmp_path, method):
     path, box = files.polymer(tmp_path)[0], "9.045,46.945,9.065,46.955"
-    np.testing.assert_allclose(lakelight.invert(path, method=method, bbox=box).tsm, lakelight.invert(path, bbox=box).tsm, rtol=0.3)
+    maps, truth = lakelight.invert(path, method=method, bbox=box), np.geomspace(3, 40, 10)[5:7]
+    np.testing.assert_allclose(maps.tsm[0], truth, rtol=0.3)
 
 
 def test_a_lazy_array_stays_lazy(tmp_path):

@@ -53,7 +53,7 @@ def _check_size(path: Path) -> None:
             rows = columns = 0
             with archive.open(name) as sheet:
                 while chunk := sheet.read(1 << 24):
-                    cells = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>]*[^/]>', chunk)
+                    cells = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', chunk)
                     widest = max({letters for letters, _ in cells}, key=lambda each: (len(each), each), default=b"")
                     columns = max(columns, sum((letter - 64) * 26**power for power, letter in enumerate(widest[::-1])))
                     rows = max(rows, int(cells[-1][1]) if cells else 0)

@@ -122,5 +122,5 @@ def _is_groups(above: Row, names: Row) -> bool:
 def _is_units(row: Row, next_row: Row) -> bool:
     """Words, and no numbers, where the next row has numbers."""
     over_numbers = (cell for cell, below in zip(row, next_row, strict=False) if _is_number(below))
-    words = [cell for cell in over_numbers if not MISSING.fullmatch(cell) and not parse(cell)]
+    words = [cell for cell in over_numbers if not MISSING.fullmatch(cell) and not parse(cell) and not _is_number(cell)]
     return bool(words) and not any(_is_number(cell) and cell != "1" for cell in row)

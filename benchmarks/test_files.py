@@ -1,0 +1,62 @@
+"""Scenes and long tables, from process start to written file."""
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import pytest
+
+import lakelight
+from benchmarks.conftest import best_time, in_new_process
+from inversions.retrieval import Retrieval, Retriever
+from tests.support import as_frame, simulate
+
+GLOBAL = lakelight.load_optics("global")
+WIDTH = 2000
+
+
+def scene_of(path, million):
+    """A compressed ACOLITE file in which every pixel is water."""
+    spectra, _ = simulate(GLOBAL, 100 * WIDTH)
+    with netCDF4.Dataset(path, "w") as file:
+        file.setncatts({"acolite_file_type": "L2W", "sensor": "S3A_OLCI", "sza": 35.0})
+        file.createDimension("y", million * 1_000_000 // WIDTH)
+        file.createDimension("x", WIDTH)
+        for label, plane in zip(spectra.bands.labels(), spectra.rrs.T, strict=True):
+            variable = file.createVariable(label, "f4", ("y", "x"), zlib=True, complevel=1, chunksizes=(100, WIDTH))
+            for top in range(0, len(variable), 100):
+                variable[top : top + 100] = plane.reshape(100, WIDTH)
+    return path
+
+
+def test_scenes_scale(benchmark, report, tmp_path, monkeypatch):
+    output, runs = tmp_path / "maps.nc", {}
+    lakelight.invert(as_frame(simulate(GLOBAL, 1)[0]))
+    for million in (20, 2):
+        scene = scene_of(tmp_path / "scene.nc", million)
+        runs[million] = in_new_process(f"lakelight.invert({str(scene)!r}, {str(output)!r})")
+        report(f"scene of {million} million pixels: seconds", runs[million][0])
+        report(f"scene of {million} million pixels: peak memory, MB", runs[million][1], "target under 1,500")
+    report("scene: time for 20 million pixels over that for 2", runs[20][0] / runs[2][0], "linear is 10")
+    whole = benchmark.pedantic(lambda: best_time(lambda: lakelight.invert(scene, output, threads=1), 1)[0], rounds=1)
+    answer = Retriever.__call__(lakelight.inversion.plan()[0].processor((sample := simulate(GLOBAL, 100 * WIDTH)[0]).bands), sample)
+
+    def recall(self, spectra, *arguments):
+        """Real results, so that they compress as real ones do, at no cost."""
+        return Retrieval({name: each[: len(spectra)] for name, each in answer.values.items()}, answer.flags[: len(spectra)])
+
+    monkeypatch.setattr(Retriever, "__call__", recall)
+    files_only, _ = best_time(lambda: lakelight.invert(scene, output, threads=1), 1)
+    report("scene: share of the time spent reading and writing, %", 100 * files_only / whole, "target under 33")
+
+
+@pytest.mark.parametrize("rows", [1_000_000])
+def test_a_long_table(benchmark, report, tmp_path, rows):
+    lakelight.forward(chl=1, tsm=1, cdom=1)
+    frame = as_frame(simulate(GLOBAL, rows // 10)[0], station=[f"S{row}" for row in range(rows // 10)])
+    header, body = frame.to_csv(index=False, float_format="%.5g").split("\n", 1)
+    (tmp_path / "in.csv").write_text(f"{header}\n{body * 10}")
+    statement = f"lakelight.invert({str(tmp_path / 'in.csv')!r}, {str(tmp_path / 'out.csv')!r})"
+    seconds, memory = benchmark.pedantic(lambda: in_new_process(statement), rounds=1)
+    assert pd.read_csv(tmp_path / "out.csv", usecols=["chl"]).chl.count() == rows
+    report("table of a million rows: seconds", seconds)
+    report("table of a million rows: peak memory, MB", memory)
