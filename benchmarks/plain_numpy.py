@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from rtcore import nodes, water
+from rtcore import dual, formulas, nodes, terms, water
+from rtcore.formulas import Formulas, Medium
 from rtcore.nodes import Node
 from rtcore.physics import Physics
+from rtcore.reflectance import Geometry
 
 
 class PlainModel:
@@ -34,6 +36,15 @@ class PlainModel:
         rrs = (0.05881474 + 0.05062697 * w) * w + (0.03997009 + 0.1398902 * p) * p + glow * n.fluorescence + x[12]
         return rrs @ self.average
 
+    def with_slopes(self, x):
+        """Rrs (rows, bands), and its analytic Jacobian (rows, bands, terms), by the product's own chain rule."""
+        state = terms.decode([*dual.inputs(x[..., None]), *terms.encode({})[13:, 0]])
+        rrs = formulas.rrs(
+            Formulas("lee2011", ""), state, self.node, Medium(self.node.water, self.bbw, Geometry.from_angles(30.0), ())
+        )
+        slopes = np.stack([np.broadcast_to(rrs.slopes[term], rrs.value.shape) for term in range(13)], axis=1)
+        return rrs.value @ self.average, (slopes @ self.average).mT
+
 
 class PlainPosterior:
     """The deep-water posterior of spectra that have all their bands."""
@@ -61,3 +72,46 @@ class PlainPosterior:
             axis=-1
         )
         return np.logaddexp.reduce(-(cost + self.constants[:, :1]) / 2).reshape(x.shape[:-1])
+
+    def fit(self, iterations=30):
+        """Batched Levenberg-Marquardt for each type, with settled rows dropped. Gives the mean ln TSM of each row."""
+        costs, found = [], []
+        for mean, gain, precision, whiteners, constant in zip(
+            self.means, self.gains, self.precisions, self.whiteners, self.constants, strict=True
+        ):
+            count, scaled = len(self.rrs), whiteners * self.weight[:, None, :]
+            x, trial, active = np.tile(mean, (count, 1)), np.tile(mean, (count, 1)), np.arange(count)
+            lowest, rate = np.full(count, np.inf), np.full(count, 0.04)
+            curvature, pull = np.zeros((count, 13, 13)), np.zeros((count, 13))
+            for iteration in range(iterations):
+                rrs, slopes = self.model.with_slopes(trial.T)
+                both = scaled[active] @ np.concatenate(
+                    [slopes * gain[:, None], (self.rrs[active] - gain * rrs)[..., None]], axis=-1
+                )
+                products = both.mT @ both
+                chi_square, toward = products[:, -1, -1], (mean - trial) @ precision
+                cost = (self.tails + self.bands) * np.log1p(chi_square / self.tails) + (toward * (mean - trial)).sum(
+                    axis=1
+                )
+                # The first steps trust the spectrum fully, or heavy tails would hold a distant start back.
+                trust = np.maximum((self.tails + self.bands) / (self.tails + chi_square), iteration < 4)
+                better = cost < lowest[active]
+                rows = active[better]
+                x[rows], lowest[rows] = trial[better], cost[better]
+                curvature[rows] = trust[better, None, None] * products[better, :-1, :-1] + precision
+                pull[rows] = trust[better, None] * products[better, :-1, -1] + toward[better]
+                rate[active] = np.where(better, rate[active] / 4, np.maximum(8 * rate[active], 0.01))
+                damping = rate[active] * lowest[active]
+                step = np.linalg.solve(curvature[active] + damping[:, None, None] * precision, pull[active, :, None])[
+                    ..., 0
+                ]
+                going = (step * pull[active]).sum(axis=1) * (1 + damping) > 0.05
+                step /= np.maximum(
+                    np.abs(step / np.sqrt(np.diag(np.linalg.inv(precision)))).max(axis=1, keepdims=True) / 2, 1
+                )
+                active, trial = active[going], (x[active] + step)[going]
+                if not len(active):
+                    break
+            costs.append(lowest + constant + np.linalg.slogdet(curvature)[1])
+            found.append(x[:, 1])
+        return np.average(found, axis=0, weights=np.exp((np.min(costs, axis=0) - costs) / 2))

@@ -1,7 +1,6 @@
 """Scenes and long tables, from process start to written file."""
 
 import netCDF4
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -38,11 +37,15 @@ def test_scenes_scale(benchmark, report, tmp_path, monkeypatch):
         report(f"scene of {million} million pixels: peak memory, MB", runs[million][1], "target under 1,500")
     report("scene: time for 20 million pixels over that for 2", runs[20][0] / runs[2][0], "linear is 10")
     whole = benchmark.pedantic(lambda: best_time(lambda: lakelight.invert(scene, output, threads=1), 1)[0], rounds=1)
-    answer = Retriever.__call__(lakelight.inversion.plan()[0].processor((sample := simulate(GLOBAL, 100 * WIDTH)[0]).bands), sample)
+    answer = Retriever.__call__(
+        lakelight.inversion.plan()[0].processor((sample := simulate(GLOBAL, 100 * WIDTH)[0]).bands), sample
+    )
 
     def recall(self, spectra, *arguments):
         """Real results, so that they compress as real ones do, at no cost."""
-        return Retrieval({name: each[: len(spectra)] for name, each in answer.values.items()}, answer.flags[: len(spectra)])
+        return Retrieval(
+            {name: each[: len(spectra)] for name, each in answer.values.items()}, answer.flags[: len(spectra)]
+        )
 
     monkeypatch.setattr(Retriever, "__call__", recall)
     files_only, _ = best_time(lambda: lakelight.invert(scene, output, threads=1), 1)

@@ -45,23 +45,19 @@ class Prior(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """`Observations` as kernels see them."""
+    """`Observations` as kernels see them: (..., rows), as plain arrays or as one block of lanes."""
 
     rrs: Number
     weight: Number
     variance: Number
     conditions: Number
-    measured: Number
+    measured: Number  # the terms' values, then their precisions
 
     @classmethod
     def of(cls, observations: Observations) -> "Rows":
         measured = np.zeros((2, N_TERMS, 1)) if observations.measured is None else observations.measured
-        arrays = (*observations[:3], observations.conditions.table(), measured)
-        return cls(*(Packed.of(SINGLE, values) for values in arrays))
-
-    def take(self, rows: Array) -> "Rows":
-        """These rows, which must be in rising order."""
-        return self if len(rows) == self.rrs.values.shape[-1] else Rows(*(packed.take(rows) for packed in self))
+        arrays = (*observations[:3], observations.conditions.table(), measured.reshape(2 * N_TERMS, -1))
+        return cls(*(np.ascontiguousarray(values, np.float32) for values in arrays))
 
 
 class Likelihood(NamedTuple):
@@ -78,22 +74,20 @@ class Likelihood(NamedTuple):
 
 
 @step
-def load_block(prior: Prior, rows: Rows, block: int, out: Likelihood) -> tuple[Number, Number]:
+def load_block(prior: Prior, rows: Rows, out: Likelihood) -> tuple[Number, Number]:
     """Fill `out`. Returns the number of bands, and the part of the cost that no state changes."""
     bands = 0.0
     for i in range(len(out.target)):
-        weight = rows.weight[i, block]
+        weight = rows.weight[i, 0]
         bands += weight > 0
-        out.target[i], out.weight[i] = rows.rrs[i, block] * weight, weight * prior.gain[i]
+        out.target[i], out.weight[i] = rows.rrs[i, 0] * weight, weight * prior.gain[i]
         for j in range(i + 1):
-            both = weight * rows.weight[j, block]
+            both = weight * rows.weight[j, 0]
             out.factor[i, j] = where(both, both * prior.shared_noise[i, j] + prior.error_covariance[i, j], 0.0)
-        out.factor[i, i] += rows.variance[i, block]
+        out.factor[i, i] += rows.variance[i, 0]
     cholesky(out.factor)
-    measured_block = min(block, rows.measured.shape[2] - 1)  # a single block stands for all
-    for part in range(2):
-        for term in range(N_TERMS):
-            out.measured[part, term] = rows.measured[part, term, measured_block]
+    for term in range(N_TERMS):
+        out.measured[0, term], out.measured[1, term] = rows.measured[term, 0], rows.measured[N_TERMS + term, 0]
     return bands, log_determinant(out.factor) + prior.constant
 
 

@@ -3,6 +3,7 @@
 It goes in stages, so that no time is spent on hopeless water types or on rows that have settled.
 """
 
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -11,18 +12,18 @@ from inversions import marquardt
 from inversions.density import Prior, Rows
 from inversions.estimate import Estimate
 from inversions.flags import Flag
-from inversions.marquardt import COST, MISFIT, N_QUANTITIES, UNSETTLED, Fit, Limits, Work
+from inversions.marquardt import COST, MISFIT, UNSETTLED, Fit, Limits, Work
 from inversions.posterior import Component, Observations, Posterior
-from rtcore.jit.types import Packed
-from rtcore.jit.vector import SINGLE
-from rtcore.terms import N_TERMS
+from rtcore.jit.lanes import bind
+from rtcore.terms import CONSTITUENTS, N_TERMS
 from rtcore.typing import Array
 
 _SCOUT = Limits(iterations=5, tolerance=0.3, explore=True)
 _SCOUT_ERROR = 0.03  # added to each band, which straightens the valleys that the first steps must follow
 _TRIAL = Limits(iterations=2, tolerance=0.02, explore=True)
-_HOPELESS = 14.0  # in cost above the best: odds of 1 to 1,000
-_STAGES = (3, 6, 100)  # iterations; each stage takes only the rows that are still unsettled
+_STAGES = (2, 4, 100)  # iterations; each stage takes only the rows that are still unsettled
+# Costs above a row's best. A difference of 14 is odds of 1 to 1,000.
+_TOO_FAR, _HOPELESS, _MINOR = 16.0, 12.0, 8.0
 
 
 class Fitter:
@@ -31,24 +32,38 @@ class Fitter:
     def __init__(self, posterior: Posterior, component: Component, tails: float) -> None:
         self.component, self._model = component, posterior.models[component.shallow]
         self._prior = Prior.of(component, posterior)._replace(tails=float(tails))
+        self._per_thread = threading.local()
+        known = component.free[component.free < len(CONSTITUENTS)]
+        covariance = component.covariance[: len(known), : len(known)]
+        self._known, self._whitener = known, np.linalg.inv(np.linalg.cholesky(covariance)).astype(np.float32)
+        self._constant = float(np.linalg.slogdet(covariance)[1] - 2 * component.log_weight)
 
-    def __call__(self, rows: Rows, start: Array, limits: Limits) -> Fit:
-        """Go from encoded states (terms, rows) toward the optimum."""
-        count = start.shape[1]
-        mean = Packed.of(SINGLE, start, height=N_QUANTITIES)
-        fit = Fit(mean, Packed(SINGLE, N_QUANTITIES, rows=count), Packed(SINGLE, 3, rows=count))
-        work = Work.scratch(len(self._model.bands), len(self._prior.free))
-        marquardt.minimise(self._model.tables, self._model.setting(), self._prior, rows, limits, work, fit)
-        return Fit(*(packed.values for packed in fit))
+    def __call__(self, limits: Limits, rows: Rows, chosen: Array, fit: Fit) -> None:
+        """Move the chosen rows of `fit` toward their optimum."""
+        if not len(chosen):
+            return
+        if not hasattr(self._per_thread, "run"):
+            work = Work.scratch(len(self._model.bands), len(self._prior.free))
+            fixed = self._model.tables, self._model.setting(), self._prior, work
+            self._per_thread.run = bind(marquardt.minimise, *fixed, later=(limits, rows, chosen, fit))
+        self._per_thread.run(limits, rows, chosen, fit)
+
+    def distance(self, states: Array) -> Array:
+        """The prior's cost of the concentrations alone."""
+        away = [states[index] - np.float32(self.component.mean[index]) for index in self._known]
+        return sum(
+            ((sum(map(np.multiply, row, away))) ** 2 for row in self._whitener),
+            np.full(states.shape[1], self._constant, np.float32),
+        )
 
 
 class LeastSquares:
     """Levenberg-Marquardt with Laplace intervals."""
 
-    rows_per_call = 8176
+    rows_per_call = 4080
 
-    def __init__(self, posterior: Posterior, tolerance: float = 0.02, stages: tuple[int, ...] = _STAGES) -> None:
-        self.posterior, self._stages = posterior, [Limits(iterations, tolerance) for iterations in stages]
+    def __init__(self, posterior: Posterior, tolerance: float = 0.05, stages: tuple[int, ...] = _STAGES) -> None:
+        self.posterior, self._stages = posterior, [Limits(iterations, float(tolerance)) for iterations in stages]
         self._fitters = [Fitter(posterior, each, posterior.optics.tails) for each in posterior.components]
         pooled = posterior.optics.pooled
         loose = pooled.error_covariance + _SCOUT_ERROR**2 * np.eye(len(pooled.error_mean))
@@ -57,43 +72,44 @@ class LeastSquares:
         self._scouts = [Fitter(posterior, each, np.inf) for each in scouts]
 
     def __call__(self, observations: Observations) -> Estimate:
-        everything = Rows.of(observations)
-        tried = self._explore(observations, everything)
-        estimate = Estimate.empty(max(len(tried), 1), observations.size)
-        lowest = np.full(observations.size, np.inf)
-        for _, rows, fit in tried:
-            lowest[rows] = np.fmin(lowest[rows], fit.summary[COST])
-        for slot, (index, rows, fit) in enumerate(tried):
-            estimate.component[slot] = index
-            going = fit.summary[COST] < lowest[rows] + _HOPELESS
-            for limits in self._stages:
-                if not going.any():
-                    break
-                rows = rows[going]
-                fit = self._fitters[index](everything.take(rows), fit.mean[:N_TERMS, going], limits)
-                going = fit.summary[UNSETTLED] > 0
-                _record(estimate, slot, rows, fit)
+        rows, count = Rows.of(observations), len(self._scouts)
+        chosen = [np.flatnonzero(self.posterior.applies(scout.component, observations)) for scout in self._scouts]
+        used = [index for index in range(len(self._fitters)) if len(chosen[index % count])] or [0]
+        estimate = Estimate.empty(len(used), observations.size)
+        summaries = np.full((len(used), 3, observations.size), np.inf, np.float32)
+        fits = {
+            index: Fit(*parts) for index, *parts in zip(used, estimate.mean, estimate.variance, summaries, strict=True)
+        }
+        for first in (first for first in range(count) if len(chosen[first])):
+            self._explore(
+                self._scouts[first],
+                {index: fits[index] for index in used if index % count == first},
+                rows,
+                chosen[first],
+                observations,
+            )
+        costs, unsettled = summaries[:, COST], summaries[:, UNSETTLED]
+        going = costs < np.fmin.reduce(costs) + _HOPELESS
+        costs[~going] = np.inf
+        for limits in self._stages:
+            for (index, fit), where in zip(fits.items(), going, strict=True):
+                self._fitters[index](limits, rows, np.flatnonzero(where), fit)
+            going = (unsettled > 0) & (costs < np.fmin.reduce(costs) + _MINOR)
+        estimate.component[:] = np.array(used)[:, None]
+        estimate.cost[:], estimate.misfit[:] = np.where(costs < 1e29, costs, np.inf), summaries[:, MISFIT]
+        estimate.flags[:] = Flag.NOT_CONVERGED.where(unsettled > 0)
         return estimate
 
-    def _explore(self, observations: Observations, everything: Rows) -> list[tuple[int, Array, Fit]]:
-        """Fit all types pooled, and from there take a few steps in each. Gives (component, rows, fit)."""
-        tried = []
-        for first, scout in enumerate(self._scouts):
-            rows = np.flatnonzero(self.posterior.applies(scout.component, observations))
-            if not len(rows):
-                continue
-            part, depth = everything.take(rows), observations.depth[rows]
-            found = scout(part, self.posterior.prior_states(scout.component, depth), _SCOUT).mean
-            for index in range(first, len(self._fitters), len(self._scouts)):
-                fitter = self._fitters[index]
-                start = self.posterior.prior_states(fitter.component, depth)
-                start[fitter.component.free] = found[fitter.component.free]
-                tried.append((index, rows, fitter(part, start, _TRIAL)))
-        return tried
-
-
-def _record(estimate: Estimate, slot: int, rows: Array, fit: Fit) -> None:
-    estimate.mean[slot][:, rows], estimate.variance[slot][:, rows] = fit.mean, fit.variance
-    estimate.cost[slot, rows] = np.where(fit.summary[COST] < 1e29, fit.summary[COST], np.inf)
-    estimate.misfit[slot, rows] = fit.summary[MISFIT]
-    estimate.flags[slot, rows] = Flag.NOT_CONVERGED.where(fit.summary[UNSETTLED] > 0)
+    def _explore(
+        self, scout: Fitter, fits: dict[int, Fit], rows: Rows, chosen: Array, observations: Observations
+    ) -> None:
+        """Fit all types pooled. From there, take a few steps in each type that is not too far away."""
+        found = Fit(*(np.zeros_like(each) for each in next(iter(fits.values()))))
+        found.mean[:N_TERMS] = self.posterior.prior_states(scout.component, observations.depth)
+        scout(_SCOUT, rows, chosen, found)
+        distances = np.array([self._fitters[index].distance(found.mean) for index in fits])
+        for (index, fit), near in zip(fits.items(), ~(distances > distances.min(axis=0) + _TOO_FAR), strict=True):
+            fitter = self._fitters[index]
+            fit.mean[:N_TERMS] = self.posterior.prior_states(fitter.component, observations.depth)
+            fit.mean[fitter.component.free] = found.mean[fitter.component.free]
+            fitter(_TRIAL, rows, chosen[near[chosen]], fit)

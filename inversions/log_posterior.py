@@ -20,7 +20,7 @@ _STAND_IN = np.array([[term.encode(term.default), term.spread] for term in TERMS
 @kernel
 def _prepare(tables: Tables, setting: Setting, prior: Prior, row: Rows, likelihood: Likelihood, out: Number) -> None:
     enter_block(tables, row.conditions, 0, setting)
-    out[0], out[1] = load_block(prior, row, 0, likelihood)
+    out[0], out[1] = load_block(prior, row, likelihood)
 
 
 @kernel
@@ -53,7 +53,7 @@ class LogPosterior:
         self._walkers, self._out, self._calls = Packed(SINGLE, N_TERMS, rows=walkers), Packed(SINGLE, rows=walkers), []
         self.lacking = np.array([~np.isin(self.free, component.free) for component in self.components])
         self.stand_in = _STAND_IN[:, self.free]
-        data, bands = Rows.of(row), len(posterior.bands)
+        data, bands = Rows(*(Packed.of(SINGLE, each) for each in Rows.of(row))), len(posterior.bands)
         for component, fixed in zip(self.components, self.fixed, strict=True):
             model, prior = posterior.models[component.shallow], Prior.of(component, posterior)
             setting, likelihood = model.setting(), Likelihood.scratch(bands)

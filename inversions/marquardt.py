@@ -4,17 +4,18 @@ from typing import NamedTuple
 
 from inversions.algebra import cholesky, gram, log_determinant, squared_norm, unwhiten, whiten
 from inversions.density import Likelihood, Prior, Rows, data_cost, load_block, prior_cost
-from rtcore.jit.lanes import any_lane, kernel, maximum, minimum, step, update, where
+from rtcore.jit.lanes import any_lane, gather, kernel, maximum, minimum, scatter, step, update, where
 from rtcore.jit.types import Packed
 from rtcore.jit.vector import SINGLE
 from rtcore.kernels import VALUE, Setting, Tables, clarity_and_slopes, enter_block, spectrum_and_slopes
 from rtcore.terms import N_TERMS
-from rtcore.typing import Number
+from rtcore.typing import Array, Number
 
 KD490, SECCHI, LOWEST_KD = range(N_TERMS, N_TERMS + 3)  # these follow the terms among the quantities
 N_QUANTITIES = N_TERMS + 3
 COST, MISFIT, UNSETTLED = range(3)  # rows of the summary
 
+_LANES = SINGLE.lanes
 _LONGEST_STEP = 2.0  # prior standard deviations, along any term
 _FIRST_DAMPING = 0.01  # per unit of cost, so that damping fades as the fit improves
 
@@ -28,11 +29,11 @@ class Limits(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """Means and variances of the quantities, and the summary. The means of the terms hold the start on entry."""
+    """Means and variances of the quantities, and the summary, as (..., rows). On entry the means hold the start."""
 
-    mean: Number
-    variance: Number
-    summary: Number
+    mean: Array
+    variance: Array
+    summary: Array
 
 
 class Point(NamedTuple):
@@ -46,6 +47,8 @@ class Point(NamedTuple):
 class Work(NamedTuple):
     """Working space for one thread."""
 
+    rows: Rows  # of the block in hand, as is the next
+    fit: Fit
     likelihood: Likelihood
     best: Point
     trial: Point
@@ -63,6 +66,8 @@ class Work(NamedTuple):
             return Packed.scratch(SINGLE, *shape)
 
         return cls(
+            Rows(space(bands, 1), space(bands, 1), space(bands, 1), space(5, 1), space(2 * N_TERMS, 1)),
+            Fit(space(N_QUANTITIES), space(N_QUANTITIES), space(3)),  # type: ignore[arg-type]
             Likelihood.scratch(bands),
             best=Point(space(N_TERMS), space(free, free), space(free)),
             trial=Point(space(N_TERMS), space(free, free), space(free)),
@@ -152,35 +157,52 @@ def _laplace(tables: Tables, setting: Setting, prior: Prior, work: Work, mean: N
         variance[N_TERMS + i] = squared_norm(work.gradients[free + i])
 
 
+@step
+def _fit_block(tables: Tables, setting: Setting, prior: Prior, limits: Limits, work: Work) -> None:
+    """A lane that has settled is frozen while the rest of its block goes on."""
+    fit = work.fit
+    enter_block(tables, work.rows.conditions, 0, setting)
+    bands, constant = load_block(prior, work.rows, work.likelihood)
+    for term in range(N_TERMS):
+        work.trial.state[term] = work.best.state[term] = fit.mean[term]
+    unsettled = bands > -1
+    rate = 4 * _FIRST_DAMPING * unsettled
+    lowest = misfit = gain = damping = 1e30 * unsettled
+    for _ in range(limits.iterations):
+        cost, chi_square = _evaluate(tables, setting, prior, work, bands)
+        better = unsettled * (cost < lowest)
+        _accept(prior, better, work.trial, work.best)
+        lowest, misfit = where(better, cost, lowest), where(better, chi_square, misfit)
+        rate = where(better, rate / 4, maximum(8 * rate, _FIRST_DAMPING))
+        damping = where(unsettled, rate * lowest, damping)
+        gain = _propose(prior, work, damping)
+        unsettled *= 1 - (gain < limits.tolerance)
+        if not any_lane(unsettled):
+            break
+    _factor(prior, work, 0 * lowest)
+    if limits.explore:
+        lowest -= minimum(gain, 0.5 * lowest)
+        for term in prior.free:
+            fit.mean[term] = work.trial.state[term]
+    else:
+        _laplace(tables, setting, prior, work, fit.mean, fit.variance)
+    fit.summary[COST] = lowest + constant + log_determinant(work.factor)
+    fit.summary[MISFIT] = misfit / maximum(bands, 1.0)
+    fit.summary[UNSETTLED] = unsettled
+
+
 @kernel
-def minimise(tables: Tables, setting: Setting, prior: Prior, rows: Rows, limits: Limits, work: Work, fit: Fit) -> None:
-    """Fit every block. A lane that has settled is frozen while the rest of its block goes on."""
-    for block in range(fit.mean.shape[1]):
-        enter_block(tables, rows.conditions, block, setting)
-        bands, constant = load_block(prior, rows, block, work.likelihood)
-        for term in range(N_TERMS):
-            work.trial.state[term] = work.best.state[term] = fit.mean[term, block]
-        unsettled = bands > -1
-        lowest, misfit, rate = 1e30 * unsettled, 1e30 * unsettled, 4 * _FIRST_DAMPING * unsettled
-        gain = damping = lowest
-        for _ in range(limits.iterations):
-            cost, chi_square = _evaluate(tables, setting, prior, work, bands)
-            better = unsettled * (cost < lowest)
-            _accept(prior, better, work.trial, work.best)
-            lowest, misfit = where(better, cost, lowest), where(better, chi_square, misfit)
-            rate = where(better, rate / 4, maximum(8 * rate, _FIRST_DAMPING))
-            damping = where(unsettled, rate * lowest, damping)
-            gain = _propose(prior, work, damping)
-            unsettled *= 1 - (gain < limits.tolerance)
-            if not any_lane(unsettled):
-                break
-        _factor(prior, work, 0 * lowest)
-        if limits.explore:
-            lowest -= minimum(gain, 0.5 * lowest)
-            for term in prior.free:
-                fit.mean[term, block] = work.trial.state[term]
-        else:
-            _laplace(tables, setting, prior, work, fit.mean[:, block], fit.variance[:, block])
-        fit.summary[COST, block] = lowest + constant + log_determinant(work.factor)
-        fit.summary[MISFIT, block] = misfit / maximum(bands, 1.0)
-        fit.summary[UNSETTLED, block] = unsettled
+def minimise(
+    tables: Tables, setting: Setting, prior: Prior, work: Work, limits: Limits, rows: Rows, chosen: Array, fit: Fit
+) -> None:
+    """Fit the chosen rows, a block at a time."""
+    for start in range(0, len(chosen), _LANES):
+        block = chosen[start : start + _LANES]
+        for index in range(len(rows)):
+            gather(rows[index], block, work.rows[index][:, 0])
+        gather(fit.mean, block, work.fit.mean)
+        _fit_block(tables, setting, prior, limits, work)
+        scatter(work.fit.mean, block, fit.mean)
+        scatter(work.fit.summary, block, fit.summary)
+        if not limits.explore:
+            scatter(work.fit.variance, block, fit.variance)

@@ -128,7 +128,7 @@ class Posterior:
         """The component's mean for each row (terms, rows), with the row's depth if that is known."""
         states = np.repeat(component.mean[:, None].astype(np.float32), len(depth), axis=1)
         if component.shallow and not self.assumptions.fit_depth:
-            states[DEPTH] = np.log(depth)
+            states[DEPTH] = np.log(np.nan_to_num(depth, nan=terms.DEEP))
         return states
 
     def linearise(self, component: Component, observations: Observations, states: Array) -> Linear:

@@ -50,7 +50,9 @@ def netcdf(path, variables, **attrs):
 
 def raster(path, planes, names=None, driver="GTiff", transform=TRANSFORM, **options):
     count, height, width = planes.shape
-    with rasterio.open(path, "w", driver, width, height, count, f"EPSG:{EPSG}", transform, planes.dtype, **options) as file:
+    with rasterio.open(
+        path, "w", driver, width, height, count, f"EPSG:{EPSG}", transform, planes.dtype, **options
+    ) as file:
         file.write(planes)
         if names:
             file.descriptions = names
@@ -60,7 +62,9 @@ def raster(path, planes, names=None, driver="GTiff", transform=TRANSFORM, **opti
 def acolite(folder, prefix="rhow"):
     at, rrs = lake("msi-s2b", 7)
     values = {"rhow": np.pi * rrs, "Rrs": rrs, "rrs": rrs / (0.52 + 1.7 * rrs)}[prefix]
-    variables = {f"{prefix}_{nm}": (plane, {"units": "1", "grid_mapping": "utm"}) for nm, plane in zip(at, values, strict=True)}
+    variables = {
+        f"{prefix}_{nm}": (plane, {"units": "1", "grid_mapping": "utm"}) for nm, plane in zip(at, values, strict=True)
+    }
     variables |= {
         "l2_flags": flag_word("i4", c0=1, c1=2),
         "x": (500_015 + 30.0 * np.arange(SHAPE[1]), {}, ("x",)),
@@ -79,8 +83,14 @@ def polymer(folder):
 
 def c2rcc(folder):
     at, rrs = lake("olci", 12)
-    variables = {f"rrs_{n}": (plane, {"wavelength": float(nm)}) for n, (nm, plane) in enumerate(zip(at, rrs, strict=True), 1)}
-    meanings = {"flag_meanings": "Cloud_risk Valid_PE", "flag_masks": np.array([8, -(2**31)], "i4"), "_Unsigned": "true"}
+    variables = {
+        f"rrs_{n}": (plane, {"wavelength": float(nm)}) for n, (nm, plane) in enumerate(zip(at, rrs, strict=True), 1)
+    }
+    meanings = {
+        "flag_meanings": "Cloud_risk Valid_PE",
+        "flag_masks": np.array([8, -(2**31)], "i4"),
+        "_Unsigned": "true",
+    }
     ties = {"subsampling_x": 8.0, "subsampling_y": 11.0, "offset_x": 0.5, "offset_y": 0.5}
     variables["c2rcc_flags"] = (flag_word("i4", -(2**31), c0=0, c1=8 - 2**31), meanings)
     variables["SZA"] = (np.array([[30, 38, 46], [30, 38, 46]], "f4"), ties, ("tp_y", "tp_x"))
@@ -90,7 +100,10 @@ def c2rcc(folder):
 def nasa(folder):
     at, rrs = lake("modis-aqua", 10)
     packing = {"scale_factor": 2e-6, "add_offset": 0.05, "_FillValue": np.int16(-32767)}
-    variables = {f"geophysical_data/Rrs_{nm}": (np.round((plane - 0.05) / 2e-6).astype("i2"), packing) for nm, plane in zip(at, rrs, strict=True)}
+    variables = {
+        f"geophysical_data/Rrs_{nm}": (np.round((plane - 0.05) / 2e-6).astype("i2"), packing)
+        for nm, plane in zip(at, rrs, strict=True)
+    }
     meanings = {"flag_meanings": "ATMFAIL LAND TURBIDW", "flag_masks": np.array([1, 2, 2048], "i4")}
     variables["geophysical_data/l2_flags"] = (flag_word("i4", 2048, c0=1, c1=2), meanings)
     variables |= {"navigation_data/latitude": LATITUDE, "navigation_data/longitude": LONGITUDE}
@@ -109,7 +122,11 @@ def sentinel3(folder, collection="003", units=None, sensor="olci"):
     meanings = {"flag_meanings": "WATER LAND INLAND_WATER RWNEG_O8", "flag_masks": np.array([2, 4, 32, 2**60], "u8")}
     netcdf(product / "wqsf.nc", {"WQSF": (flag_word("u8", 36, c0=4, c1=2**60 + 32), meanings)})
     netcdf(product / "geo_coordinates.nc", {"latitude": LATITUDE, "longitude": LONGITUDE})
-    sun = (np.tile([40_000_000, 49_000_000], (SHAPE[0], 1)).astype("u4"), {"scale_factor": 1e-6}, ("tie_rows", "tie_columns"))
+    sun = (
+        np.tile([40_000_000, 49_000_000], (SHAPE[0], 1)).astype("u4"),
+        {"scale_factor": 1e-6},
+        ("tie_rows", "tie_columns"),
+    )
     netcdf(product / "tie_geometries.nc", {"SZA": sun}, ac_subsampling_factor=9, al_subsampling_factor=1)
     return product, rrs
 
@@ -154,6 +171,7 @@ def envi(folder):
     planes.transpose(1, 0, 2).astype(">f4").tofile(folder / "cube.img")
     (folder / "cube.hdr").write_text(
         f"ENVI\nsamples = {SHAPE[1]}\nlines = {SHAPE[0]}\nbands = 7\ndata type = 4\ninterleave = bil\nbyte order = 1\n"
-        f"reflectance scale factor = 10000\nwavelength units = Micrometers\nwavelength = {{\n{', '.join(map(str, at / 1000))}}}\n"
+        f"reflectance scale factor = 10000\nwavelength units = Micrometers\nwavelength = "
+        f"{{\n{', '.join(map(str, at / 1000))}}}\n"
     )
     return folder / "cube.hdr", rrs

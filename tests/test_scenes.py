@@ -55,16 +55,24 @@ def test_each_producer_gives_rrs_and_masks_two_pixels(tmp_path, layout):
 
 def test_angles_come_from_tie_points_unless_the_product_is_normalised(tmp_path):
     np.testing.assert_allclose(lakelight.read(files.c2rcc(tmp_path)[0]).sun_zenith[5], 30 + np.arange(10))
-    np.testing.assert_allclose(lakelight.read(files.sentinel3(tmp_path)[0]).sun_zenith[5], 40 + np.arange(10), rtol=1e-6)
+    np.testing.assert_allclose(
+        lakelight.read(files.sentinel3(tmp_path)[0]).sun_zenith[5], 40 + np.arange(10), rtol=1e-6
+    )
     assert lakelight.read(files.sentinel3(tmp_path, "004")[0]).sun_zenith == 0
 
 
 def test_what_a_file_does_not_state_is_asked_for(cli, tmp_path):
-    assert "collection 004, in 'dl'" in cli(f"invert {files.sentinel3(tmp_path, '004', 'dl')[0]} -o m.nc", fails=True).err
+    assert (
+        "collection 004, in 'dl'" in cli(f"invert {files.sentinel3(tmp_path, '004', 'dl')[0]} -o m.nc", fails=True).err
+    )
     _, rrs = files.lake("msi", 4)
     files.raster("bare.tif", np.round(rrs * np.pi * 1e4).astype("i2"))
     line = "invert bare.tif -o m.nc"
-    for message, more in [("does not say which", "--sensor msi --bands B1,B2,B3,B4"), ("--quantity", "--quantity rho_w"), ("--scale", "--scale 1e-4")]:
+    for message, more in [
+        ("does not say which", "--sensor msi --bands B1,B2,B3,B4"),
+        ("--quantity", "--quantity rho_w"),
+        ("--scale", "--scale 1e-4"),
+    ]:
         assert message in cli(line, fails=True).err
         line += f" {more}"
     assert "satellite noise" in cli(line).err
@@ -82,7 +90,9 @@ def test_maps_pass_a_cf_checker(cli, tmp_path, layout):
     checker = pytest.importorskip("compliance_checker.runner")
     cli(f"invert {LAYOUTS[layout](tmp_path)[0]} -o maps.nc --extras fit" + " --quantity Rrs" * (layout == "envi"))
     checker.CheckSuite.load_all_available_checkers()
-    passed, errors = checker.ComplianceChecker.run_checker("maps.nc", ["cf:1.8"], 0, "normal", output_filename="report.txt")
+    passed, errors = checker.ComplianceChecker.run_checker(
+        "maps.nc", ["cf:1.8"], 0, "normal", output_filename="report.txt"
+    )
     assert passed and not errors, Path("report.txt").read_text()
 
 
@@ -97,7 +107,10 @@ def test_maps_keep_their_place_and_their_settings(cli, tmp_path, small_blocks):
             np.testing.assert_array_equal(file.read(1), maps.chl)
     assert maps.flags[0, :2].values.tolist() == [Flag.MASKED] * 2
     assert (maps.tsm[1:].diff("x") > 0).all() and (maps.chl[1:].diff("y") > 0).all()
-    assert json.loads(maps.lakelight_settings).items() >= {"quantity": "rho_w", "optics": "global", "sun_zenith": 41}.items()
+    assert (
+        json.loads(maps.lakelight_settings).items()
+        >= {"quantity": "rho_w", "optics": "global", "sun_zenith": 41}.items()
+    )
     assert np.isfinite(lakelight.invert(path, unmask="swir,cirrus").chl).all()
 
 
@@ -117,7 +130,10 @@ def test_a_box_cuts_maps_and_swaths(tmp_path):
 
 def test_a_depth_raster_on_another_grid(tmp_path):
     files.raster("depth.tif", np.array([[[0.2, 50]]], "f4"), transform=Affine(150, 0, 500_000, 0, -360, 5_200_000))
-    visible = lakelight.invert(files.acolite(tmp_path)[0], depth="depth.tif", bottom="mud").flags[1:] & Flag.BOTTOM_VISIBLE > 0
+    visible = (
+        lakelight.invert(files.acolite(tmp_path)[0], depth="depth.tif", bottom="mud").flags[1:] & Flag.BOTTOM_VISIBLE
+        > 0
+    )
     assert visible[:, :5].mean() > 0.9 and not visible[:, 5:].any()
 
 
@@ -170,7 +186,9 @@ lakelight.invert("acolite.nc", "maps.nc", optics="taihu")
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_run_harms_no_earlier_output(tmp_path, stop):
     earlier = lakelight.invert(files.acolite(tmp_path)[0], "maps.nc").read_bytes()
-    assert subprocess.run([sys.executable, "-c", KILLED_MIDWAY, str(int(stop))], capture_output=True).returncode == -stop
+    assert (
+        subprocess.run([sys.executable, "-c", KILLED_MIDWAY, str(int(stop))], capture_output=True).returncode == -stop
+    )
     assert Path("maps.nc").read_bytes() == earlier
     left = set(os.listdir()) - {"acolite.nc", "maps.nc"}
     assert not left if stop == signal.SIGINT else all(name.startswith(".") for name in left)
@@ -252,5 +270,7 @@ def test_real_metadata(tmp_path, caplog):
     for collection in ("003", "004"):
         path, rrs = files.sentinel3(tmp_path, collection)
         path = path.rename(tmp_path / f"renamed{collection}")
-        (path / "xfdumanifest.xml").write_text(real(f"files/metadata_only/OL_2_WFR_{collection}_xfdumanifest.xml").read_text())
+        (path / "xfdumanifest.xml").write_text(
+            real(f"files/metadata_only/OL_2_WFR_{collection}_xfdumanifest.xml").read_text()
+        )
         np.testing.assert_allclose(lakelight.read(path)[5, 5], rrs[:, 5, 5], atol=2e-5)

@@ -139,7 +139,9 @@ def test_thousands_and_decimal_marks():
         numbers(pd.Series(["1,234", "12"], name="TSS"))
 
 
-@given(st.lists(st.text(st.sampled_from('ab0 1,;"=湖'), min_size=1).map(lambda text: f"0{text}."), min_size=1, max_size=4))
+@given(
+    st.lists(st.text(st.sampled_from('ab0 1,;"=湖'), min_size=1).map(lambda text: f"0{text}."), min_size=1, max_size=4)
+)
 def test_names_survive_a_round_trip(tmp_path_factory, names):
     path = tmp_path_factory.mktemp("names") / "out.csv"
     lakelight.forward({"name": names}, path, chl=1, tsm=1, cdom=1, wavelengths=[443, 560])
@@ -179,7 +181,10 @@ def test_oversized_workbooks_are_refused_unread(monkeypatch):
 
 
 def test_seabass_and_pangaea_by_content():
-    head = "/begin_header\n/station=A1\n/missing=-5\n/delimiter=space\n! note\n/fields=wavelength,rrs,rrs_sd\n/end_header\n"
+    head = (
+        "/begin_header\n/station=A1\n/missing=-5\n/delimiter=space\n! "
+        "note\n/fields=wavelength,rrs,rrs_sd\n/end_header\n"
+    )
     frame = read(head + "443 0.003 0.0001\n560  -5.0 0.0002\n665 0.004 0.0001\n")
     assert (frame.station[0], frame.Rrs_443[0], frame.Rrs_665_unc[0]) == ("A1", 0.003, 0.0001)
     assert np.isnan(frame.Rrs_560[0])
@@ -211,8 +216,16 @@ def test_outputs_keep_text_as_text(cli):
 @pytest.mark.parametrize(
     ("name", "shape", "values"),
     [
-        ("files/seabass/HyperSAS_20210501_085729_L2_Rrs_R0.sb", (12, 121), {"Rrs_561.1": 0.018408, "Rrs_561.1_unc": 0.002294}),
-        ("files/trios/lake_idpr150/Rrs_awr_2018-05-30_idpr150_M99.csv", (44, 211), {"Rrs_560": 0.0032331, "sza": 21.512}),
+        (
+            "files/seabass/HyperSAS_20210501_085729_L2_Rrs_R0.sb",
+            (12, 121),
+            {"Rrs_561.1": 0.018408, "Rrs_561.1_unc": 0.002294},
+        ),
+        (
+            "files/trios/lake_idpr150/Rrs_awr_2018-05-30_idpr150_M99.csv",
+            (44, 211),
+            {"Rrs_560": 0.0032331, "sza": 21.512},
+        ),
         ("files/excel/NASA PACE (2024).xlsx", (21, 461), {"Rrs_560": 0.01201306, "Chl-a (mg/L)": 5.75}),
         ("files/pangaea/LS2_DS3.tab", (244, 6), {"Rrs_443": 0.002942}),
         ("matchups/wiseman_shallow.csv", (62, 17), {"Rrs_412": 0.000325072, "sunzen": 76.98186}),
@@ -243,6 +256,9 @@ def test_real_files_that_hold_no_rrs(name, message):
 
 
 def test_real_seabass_files_as_plain_tables():
-    chl, water = read_frame(real("files/seabass/chl-s170604w.sub")), read_frame(real("files/seabass/Water_Absorption.sb"))
+    chl, water = (
+        read_frame(real("files/seabass/chl-s170604w.sub")),
+        read_frame(real("files/seabass/Water_Absorption.sb")),
+    )
     assert (len(chl), numbers(chl.chl)[0]) == (27, 1.56023)
     assert (len(water), numbers(water.aw)[numbers(water.wavelength) == 440].item()) == (169, 0.00635)

@@ -87,7 +87,9 @@ def _heading_row(rows: list[Row]) -> int:
         raise InputError("It is empty.")
     check_width(max(filled))
     usual = sorted(count for count in filled if count >= min(2, max(filled)))
-    first = next(index for index, count in enumerate(filled) if count >= max(0.7 * usual[len(usual) * 3 // 4], usual[0]))
+    first = next(
+        index for index, count in enumerate(filled) if count >= max(0.7 * usual[len(usual) * 3 // 4], usual[0])
+    )
     if sum(parse(cell) is not None for cell in rows[first][:600]) > 1:
         return first
     later = range(first + 1, min(first + 12, len(rows)))
@@ -96,7 +98,9 @@ def _heading_row(rows: list[Row]) -> int:
 
 def _surely_names_bands(row: Row) -> bool:
     """Data may look like wavelengths too, so this takes names with a prefix, or a long rising run in nm."""
-    named = [header.wavelength for cell in row if not _is_number(cell) and (header := parse(cell)) and header.wavelength]
+    named = [
+        header.wavelength for cell in row if not _is_number(cell) and (header := parse(cell)) and header.wavelength
+    ]
     run = [float(tidy(cell).replace(",", ".")) for cell in row[1:31] if _is_nanometres(cell)]
     return len(set(named)) > 1 or (len(run) == 30 and run == sorted(set(run)) and not _is_number(row[0]))
 

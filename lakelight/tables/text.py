@@ -59,7 +59,9 @@ def _is_remark(line: str) -> bool:
     if not line.startswith(("#", "!")):
         return bool(re.match(r'(?i)"?sep=."?$', line))
     words = re.split(r"[,;\t ]+", line.lstrip("#! ").strip())[:200]
-    return not is_wavelength_column(words[0]) and sum(parse(word) is not None for word in words) < max(2, len(words) / 4)
+    return not is_wavelength_column(words[0]) and sum(parse(word) is not None for word in words) < max(
+        2, len(words) / 4
+    )
 
 
 def _decode(data: bytes, encoding: str | None, path: Path) -> str:

@@ -15,7 +15,7 @@ from numba.extending import intrinsic, lower_builtin
 
 from rtcore.jit.types import ConstantType, LanesType
 from rtcore.jit.vector import Vector
-from rtcore.typing import Number
+from rtcore.typing import Array, Number
 
 # Kernels allocate nothing, so they do without reference counting.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -30,9 +30,12 @@ inlined = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
 """A step too small to be worth a call."""
 
 
-def bind(function: Any, *arguments: Any) -> Callable[[], None]:
-    """A kernel with its arguments, for calling many times: numba takes longer to type them than a small call runs."""
-    return partial(function.compile(tuple(numba.typeof(argument) for argument in arguments)), *arguments)
+def bind(function: Any, *arguments: Any, later: tuple[Any, ...] = ()) -> Callable[..., None]:
+    """A kernel with its first arguments, for calling many times: numba is slow to work out their types.
+
+    `later` are examples of the arguments still to come. Those passed must be of exactly the same types.
+    """
+    return partial(function.compile(tuple(numba.typeof(each) for each in (*arguments, *later))), *arguments)
 
 
 class Memory:
@@ -137,3 +140,35 @@ def any_lane(typing_context: Any, mask: Number) -> Any:
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(mask), lower
+
+
+@intrinsic
+def _floats(typing_context: Any, lanes: Any) -> Any:
+    """A pointer to the numbers in a one-dimensional array of lanes."""
+    pointer = types.CPointer(numba.from_dtype(lanes.dtype.precision.dtype))
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        return builder.bitcast(
+            context.make_array(lanes)(context, builder, values[0]).data, context.get_value_type(pointer)
+        )
+
+    return pointer(lanes), lower
+
+
+@step
+def gather(source: Array, rows: Array, out: Number) -> None:
+    """Copy some columns of a plain array into contiguous lanes. The last fills spare lanes; a lone one stands for all."""
+    floats, lanes = _floats(out), out.itemsize // source.itemsize
+    for lane in range(lanes):
+        row = min(rows[min(lane, len(rows) - 1)], source.shape[1] - 1)
+        for index in range(len(source)):
+            floats[index * lanes + lane] = source[index, row]
+
+
+@step
+def scatter(values: Number, rows: Array, out: Array) -> None:
+    """The reverse of `gather`."""
+    floats, lanes = _floats(values), values.itemsize // out.itemsize
+    for index in range(len(out)):
+        for lane in range(len(rows)):
+            out[index, rows[lane]] = floats[index * lanes + lane]

@@ -62,25 +62,17 @@ class Packed:
         start = -memory.ctypes.data % VECTOR_BYTES
         self.blocks = memory[start : start + size].view(precision.dtype).reshape(*shape, blocks, precision.lanes)
         self.values = self.blocks.reshape(*shape, blocks * precision.lanes)[..., :rows]
-        self.precision = precision
         self._numba_type_ = _packed_type(precision, len(shape) + 1)
 
     @classmethod
-    def of(cls, precision: Precision, values: Array, height: int | None = None) -> "Packed":
-        """A copy of `values`, with zeros below it up to `height`.
-
-        The last row fills any spare lanes, so that they behave like real ones.
-        """
+    def of(cls, precision: Precision, values: Array) -> "Packed":
+        """A copy of `values`. The last row fills any spare lanes, so that they behave like real ones."""
         *shape, rows = values.shape
-        packed = cls(precision, *(shape if height is None else [height]), rows=rows)
-        packed.values[: len(values)] = values
+        packed = cls(precision, *shape, rows=rows)
+        packed.values[...] = values
         if rows % precision.lanes:
-            packed.blocks[..., -1, rows % precision.lanes :] = packed.values[..., -1:]
+            packed.blocks[..., -1, rows % precision.lanes :] = values[..., -1:]
         return packed
-
-    def take(self, rows: Array) -> "Packed":
-        """A copy of some rows. A single row stands for all, and so stays as it is."""
-        return self if self.values.shape[-1] == 1 else Packed.of(self.precision, self.values.take(rows, axis=-1))
 
     @classmethod
     def scratch(cls, precision: Precision, *shape: int) -> "Packed":
