@@ -21,6 +21,8 @@ class Flag(IntFlag):
     UNKNOWN_WATER = 1024
     TABLE_EDGE = 2048
     MASKED = 4096
+    OUT_OF_RANGE = 8192
+    UNDEFINED = 16384
 
     @property
     def label(self) -> str:
@@ -45,6 +47,8 @@ MEANINGS = {
     Flag.UNKNOWN_WATER: "the spectrum resembles no water type: scum, land, cloud or a faulty measurement",
     Flag.TABLE_EDGE: "the result lies at the edge of the look-up table",
     Flag.MASKED: "a scene's pixel that its producer's flags or the land test removed, so no result",
+    Flag.OUT_OF_RANGE: "an algorithm's result lies outside the range it was calibrated on",
+    Flag.UNDEFINED: "an algorithm's formula has no value for this spectrum",
 }
 
 

@@ -51,10 +51,10 @@ class Fitter:
     def distance(self, states: Array) -> Array:
         """The prior's cost of the concentrations alone."""
         away = [states[index] - np.float32(self.component.mean[index]) for index in self._known]
-        return sum(
-            ((sum(map(np.multiply, row, away))) ** 2 for row in self._whitener),
-            np.full(states.shape[1], self._constant, np.float32),
-        )
+        cost = np.full(states.shape[1], self._constant, np.float32)
+        for row in self._whitener:
+            cost += sum(map(np.multiply, row, away)) ** 2
+        return cost
 
 
 class LeastSquares:

@@ -1,10 +1,21 @@
 """How well estimates match measurements (Morley et al. 2018; Pahlevan et al. 2021). Shares are in percent."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from rtcore.typing import Array
+
+
+class Scored(NamedTuple):
+    """One algorithm's column of results for one product, with the measurements."""
+
+    algorithm: str
+    product: str
+    column: str
+    results: Mapping[str, Array]
+    measured: Array
 
 
 def log_errors(estimate: Array, measured: Array) -> Array:

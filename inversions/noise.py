@@ -19,9 +19,13 @@ class Noise(NamedTuple):
     def variance(self, rrs: Array) -> Array:
         return (self.relative * rrs) ** 2 + self.absolute**2
 
+    def atmosphere_error(self, wavelengths: Array) -> Array:
+        """It falls with wavelength, like aerosol reflectance."""
+        return self.atmosphere * (440 / wavelengths) ** 2
+
     def shared_covariance(self, wavelengths: Array) -> Array:
-        """The atmosphere's part: smooth, and falling with wavelength like aerosol reflectance."""
-        size = self.atmosphere * (440 / wavelengths) ** 2
+        """The atmosphere's part, which is smooth."""
+        size = self.atmosphere_error(wavelengths)
         return np.outer(size, size) * np.exp(-0.5 * ((wavelengths[:, None] - wavelengths) / 150) ** 2)
 
 

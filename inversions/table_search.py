@@ -149,7 +149,7 @@ class TableSearch:
                 choices[name] = _covers(axis, component)
             elif name not in searched:
                 choices[name] = _nearest(axis, TERMS[name].decode(component.mean[[INDEX[name]]]))
-        return [dict(zip(choices, each, strict=True)) for each in itertools.product(*choices.values())]
+        return [dict(zip(choices, map(int, each), strict=True)) for each in itertools.product(*choices.values())]
 
     def _cost(self, chi_square: Array, bands: int) -> Array:
         tails = min(self.posterior.optics.tails, _LIGHTEST_TAILS)

@@ -8,13 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lakelight.choices import load_optics
+    from lakelight.jobs.apply import apply
     from lakelight.jobs.calibrate import calibrate
+    from lakelight.jobs.fit import FittedModel, fit
     from lakelight.jobs.forward import forward
     from lakelight.jobs.invert import invert
     from lakelight.jobs.listing import list_names
     from lakelight.jobs.lut import lut_build, lut_info
+    from lakelight.jobs.radiometry import kd_profile, rrs
     from lakelight.jobs.read import read
     from lakelight.jobs.resample import resample
+    from lakelight.jobs.sensitivity import sensitivity
+    from lakelight.jobs.solve import solve
     from lakelight.jobs.validate import validate
     from lut.table import LookupTable
     from rtcore.errors import InputError
@@ -22,18 +27,25 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "FittedModel",
     "InputError",
     "LookupTable",
     "Optics",
+    "apply",
     "calibrate",
+    "fit",
     "forward",
     "invert",
+    "kd_profile",
     "list_names",
     "load_optics",
     "lut_build",
     "lut_info",
     "read",
     "resample",
+    "rrs",
+    "sensitivity",
+    "solve",
     "validate",
 ]
 
@@ -45,6 +57,13 @@ _HOMES = {
     "LookupTable": "lut.table",
     "lut_build": "lakelight.jobs.lut",
     "lut_info": "lakelight.jobs.lut",
+    "apply": "lakelight.jobs.apply",
+    "fit": "lakelight.jobs.fit",
+    "FittedModel": "lakelight.jobs.fit",
+    "rrs": "lakelight.jobs.radiometry",
+    "kd_profile": "lakelight.jobs.radiometry",
+    "sensitivity": "lakelight.jobs.sensitivity",
+    "solve": "lakelight.jobs.solve",
     "forward": "lakelight.jobs.forward",
     "invert": "lakelight.jobs.invert",
     "list_names": "lakelight.jobs.listing",

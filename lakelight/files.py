@@ -87,3 +87,8 @@ def replacing(output: PathLike) -> Iterator[Path]:
 def write_text(output: PathLike, text: str) -> None:
     with replacing(output) as temporary:
         temporary.write_text(text, "utf-8")
+
+
+def beside(document: Path, name: str) -> PathLike:
+    """A name in a document: a file next to it if there is one, or else the name as it is."""
+    return document.parent / name if (document.parent / name).is_file() else name

@@ -135,7 +135,7 @@ def _lab_values(cells: pd.Series, name: str, unit: str | None) -> Array:
         median = np.median(values[usable]) / factor
         raise InputError(f"The column '{cells.name}' has a median of {median:g}, too much for {name} in {unit}. {fix}")
     unusable = np.count_nonzero(~usable & ~np.isin(labels(cells), ("", "nan", "None", "NA", "NaN")))
-    skipped = f"; {plural(unusable, 'cell')} with no positive number left out" if unusable else ""
+    skipped = f"; {plural(int(unusable), 'cell')} with no positive number left out" if unusable else ""
     log.info(
         f"Measured {name}: {plural(int(usable.sum()), 'value')} in the column '{cells.name}', read as {unit}{skipped}."
     )

@@ -46,10 +46,17 @@ def attributes(name: str, units: dict[str, str] | None = None) -> dict[str, Any]
     base = name[:-4] if end else name
     description, unit = _KNOWN.get(base) or (
         base.replace("_", " "),
-        (units or {}).get(base) or _BY_BAND.get(base.split("_")[0], ""),
+        _unit_of(base, units or {}) or _BY_BAND.get(base.split("_")[0], ""),
     )
     found = {"long_name": description + end} | ({"units": _CF_UNITS.get(unit, unit)} if unit else {})
     return found | ({"standard_name": _STANDARD_NAMES[name]} if name in _STANDARD_NAMES else {})
+
+
+def _unit_of(name: str, units: dict[str, str]) -> str:
+    """An algorithm's further results, such as `kd_jin_560`, share its unit; scores, shares and marks have none."""
+    if re.search(r"_(factor\d+|share\d+|out_of_range)$", name):
+        return "1"
+    return units.get(max((each for each in units if name.startswith(each)), key=len, default=""), "")
 
 
 def variable_name(name: str) -> str:

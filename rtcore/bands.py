@@ -67,6 +67,17 @@ class Band:
     def in_model(self) -> bool:
         return bool(WAVELENGTH_RANGE[0] <= self.grid[0] and self.grid[-1] <= WAVELENGTH_RANGE[1])
 
+    def interpolation_weights(self, wavelengths: Array, widest_gap: float = _MAX_GAP) -> Array | None:
+        """The weight of each sample in the band's mean under linear interpolation, if the samples cover the self."""
+        position = np.interp(self.grid, wavelengths, np.arange(len(wavelengths)))
+        left, right = np.floor(position).astype(int), np.ceil(position).astype(int)
+        outside = (self.grid < wavelengths[0]) | (self.grid > wavelengths[-1])
+        if self.weights[outside | (wavelengths[right] - wavelengths[left] > widest_gap)].sum() > 0.05:
+            return None
+        share = position - left
+        size = len(wavelengths)
+        return np.bincount(left, self.weights * (1 - share), size) + np.bincount(right, self.weights * share, size)
+
 
 @dataclass(frozen=True, eq=False)
 class Bands(Sequence[Band]):
@@ -108,19 +119,7 @@ class Bands(Sequence[Band]):
         wavelengths, values = wavelengths[order], values[:, order]
         result = np.full((len(values), len(self)), np.nan)
         for index, band in enumerate(self.members):
-            weights = _interpolation_weights(band, wavelengths)
+            weights = band.interpolation_weights(wavelengths)
             if weights is not None:
                 result[:, index] = (values[:, weights > 0] * weights[weights > 0]).sum(axis=1)
         return result
-
-
-def _interpolation_weights(band: Band, wavelengths: Array) -> Array | None:
-    """The weight of each sample in the band's mean under linear interpolation, if the samples cover the band."""
-    position = np.interp(band.grid, wavelengths, np.arange(len(wavelengths)))
-    left, right = np.floor(position).astype(int), np.ceil(position).astype(int)
-    outside = (band.grid < wavelengths[0]) | (band.grid > wavelengths[-1])
-    if band.weights[outside | (wavelengths[right] - wavelengths[left] > _MAX_GAP)].sum() > 0.05:
-        return None
-    share = position - left
-    size = len(wavelengths)
-    return np.bincount(left, band.weights * (1 - share), size) + np.bincount(right, band.weights * share, size)

@@ -141,6 +141,11 @@ class Optics:
         self.complete(states, values)
         return states
 
+    def as_measured(self, product: str, log_modelled: Array) -> Array:
+        """The typical measurement of a product, from the logarithm of the model's value."""
+        offset, gain, _ = self.pooled.transfer.get(product, Transfer())
+        return np.exp(offset + gain * log_modelled)
+
     def complete(self, states: Array, given: Collection[str]) -> None:
         """Overwrite the water terms that are not `given` with their expected values.
 

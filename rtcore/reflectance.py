@@ -75,6 +75,11 @@ def quadratic(iops: Iops, geometry: Geometry, g: Sequence[Number]) -> Number:
     return (g[0] + g[1] * iops.u) * iops.u
 
 
+def u_from_quadratic(rrs: Number, g0: float, g1: float) -> Number:
+    """The inverse of `quadratic`."""
+    return (np.sqrt(g0**2 + 4 * g1 * rrs) - g0) / (2 * g1)
+
+
 def lee_1998(iops: Iops, geometry: Geometry, g: Sequence[Number]) -> Number:
     """rrs of Lee et al. (1998)."""
     return (0.070 + 0.155 * iops.u**0.752) * iops.u

@@ -136,7 +136,8 @@ def sentinel2(folder, manifest=None, offset=-1000):
     images.mkdir(parents=True)
     _, rrs = lake("msi-s2b", 7)
     offsets = "".join(f'<BOA_ADD_OFFSET band_id="{index}">{offset}</BOA_ADD_OFFSET>' for index in range(13))
-    own = f"<SPACECRAFT_NAME>Sentinel-2B</SPACECRAFT_NAME><BOA_QUANTIFICATION_VALUE>10000</BOA_QUANTIFICATION_VALUE>{offsets}"
+    own = "<SPACECRAFT_NAME>Sentinel-2B</SPACECRAFT_NAME>"
+    own += f"<BOA_QUANTIFICATION_VALUE>10000</BOA_QUANTIFICATION_VALUE>{offsets}"
     (folder / "S2B.SAFE" / "MTD_MSIL2A.xml").write_text(manifest or own)
     planes = {f"B0{n}": np.round(np.pi * plane * 1e4 - offset).astype("u2") for n, plane in enumerate(rrs, 1)}
     for name, plane in (planes | {"SCL": flag_word("u1", 6, c0=4, c1=9)}).items():

@@ -161,7 +161,7 @@ def test_workbooks():
     workbook(notes=[["by", "boat"]], data=spectra)
     assert_clean(lakelight.read("in.xlsx"))
     workbook(may=spectra, june=spectra)
-    with pytest.raises(InputError, match="may, june. Choose one with --sheet"):
+    with pytest.raises(InputError, match=r"may, june\. Choose one with --sheet"):
         lakelight.read("in.xlsx")
     assert_clean(lakelight.read("in.xlsx", sheet="june"))
 

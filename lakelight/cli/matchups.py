@@ -14,6 +14,7 @@ from lakelight.cli.options import STANDARD_OUTPUT, Output, option
 LAB = "Lab values"
 Matchups = Annotated[Path, typer.Argument(metavar="MATCHUPS", help="Spectra with lab values.", show_default=False)]
 Saved = Annotated[Path, option("The TOML file to write.", "FILE", "--output", "-o")]
+Algorithms = Annotated[list[str], option("Names, or files of fitted models: see 'list algorithms'.", "LIST")]
 Types = Annotated[int | None, option("Learn this many new water types, instead of adjusting the optics' own.", "N")]
 
 
@@ -23,6 +24,8 @@ def lab_options(
     cdom: Annotated[str | None, option("Measured CDOM, if not named like aCDOM440.", "COLUMN", panel=LAB)] = None,
     kd490: Annotated[str | None, option("Measured Kd(490).", "COLUMN", panel=LAB)] = None,
     secchi: Annotated[str | None, option("Measured Secchi depth.", "COLUMN", panel=LAB)] = None,
+    pc: Annotated[str | None, option("Measured phycocyanin.", "COLUMN", panel=LAB)] = None,
+    turbidity: Annotated[str | None, option("Measured turbidity.", "COLUMN", panel=LAB)] = None,
     units: Annotated[list[str] | None, option("A column's unit, as in secchi=cm.", "PRODUCT=UNIT", panel=LAB)] = None,
     where: Annotated[list[str] | None, option("Use only these rows.", "COLUMN=VALUE", panel=LAB)] = None,
     group: Annotated[str | None, option("What names each row's water body or group.", "COLUMN", panel=LAB)] = None,
@@ -31,7 +34,7 @@ def lab_options(
     from lakelight.choices import parse_pairs
 
     return given(
-        measured=given(chl=chl, tsm=tsm, cdom=cdom, kd490=kd490, secchi=secchi),
+        measured=given(chl=chl, tsm=tsm, cdom=cdom, kd490=kd490, secchi=secchi, pc=pc, turbidity=turbidity),
         units=parse_pairs(units or ()),
         where={name: value for name, _, value in (item.partition("=") for item in where or ())},
         group=group,
@@ -49,10 +52,14 @@ def calibrate(
     types: Types = None,
     name: Annotated[str | None, option("The optics' name; by default the file's.", "TEXT")] = None,
     credit: Annotated[str, option("Where the match-ups come from, to keep in the file.", "TEXT")] = "",
+    seed: options.Seed = None,
+    report: options.Report = None,
     **settings: Any,
 ) -> None:
     """Learn optics for your lake from its match-ups."""
-    lakelight.calibrate(matchups, output, types=types, name=name, credit=credit, **settings)
+    lakelight.calibrate(
+        matchups, output, types=types, name=name, credit=credit, report=report, **given(seed=seed), **settings
+    )
     wrote(output)
 
 
@@ -68,12 +75,15 @@ def calibrate(
 def validate(
     matchups: Matchups,
     output: Output = STANDARD_OUTPUT,
+    algorithm: Algorithms = [],  # noqa: B006
     refit: Annotated[bool, option("Score each fold with optics calibrated on the others.", None, "--refit")] = False,
     types: Types = None,
     plot: Annotated[Path | None, option("Plot retrieved against measured values.", "FILE.png")] = None,
+    report: options.Report = None,
     **settings: Any,
 ) -> None:
     """Score retrievals against lab values."""
+    settings |= {"algorithm": algorithm, "report": report}
     aligned = output == STANDARD_OUTPUT and sys.stdout.isatty()
     scores = lakelight.validate(matchups, None if aligned else output, refit=refit, types=types, plot=plot, **settings)
     if aligned:

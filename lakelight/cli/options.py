@@ -22,6 +22,12 @@ STANDARD_OUTPUT = Path("-")
 Threads = Annotated[int | None, option("Threads to use; by default one per core.", "N")]
 TargetSensor = Annotated[str | None, option("A sensor's bands, or a file of band responses.", "NAME|FILE")]
 TargetWavelengths = Annotated[str | None, option("Wavelengths in nm, as 400:900:5 or 443,560,665.", "LIST")]
+Sensor = Annotated[str | None, option("The sensor that the bands belong to, or 'none'.", "NAME|FILE", panel=READING)]
+Noise = Annotated[str | None, option("field, satellite, or a deviation in 1/sr.", "NAME|X", panel=FIT)]
+FitRange = Annotated[str | None, option("Wavelengths to fit; by default 400:900.", "NM:NM", panel=FIT)]
+Seed = Annotated[int | None, option("For random numbers; by default 0.", "N", panel=FIT)]
+Encoding = Annotated[str | None, option("A text file's encoding, such as gbk.", "NAME", panel=READING)]
+Report = Annotated[Path | None, option("Also write a report, as one page.", "FILE.html")]
 Bottom = Annotated[
     str | None, option("sand, mud, plants, a mix such as sand=0.7,plants=0.3, or an albedo file.", "KIND", panel=WATER)
 ]
@@ -71,9 +77,7 @@ def condition_options(
     salinity: Annotated[str | None, option("Salinity, PSU.", "X|COLUMN", panel=WATER)] = None,
     sun_zenith: Annotated[str | None, option("Sun zenith angle, degrees.", "X|COLUMN", panel=WATER)] = None,
     view_zenith: Annotated[str | None, option("View zenith angle, degrees.", "X|COLUMN", panel=WATER)] = None,
-    sensor: Annotated[
-        str | None, option("The sensor that the bands belong to, or 'none'.", "NAME|FILE", panel=READING)
-    ] = None,
+    sensor: Sensor = None,
 ) -> dict[str, Any]:
     return given(**locals())
 
@@ -85,7 +89,7 @@ def table_options(
     scale: Annotated[float | None, option("Multiply stored values by this.", "X", panel=READING)] = None,
     offset: Annotated[float | None, option("Then add this.", "X", panel=READING)] = None,
     sheet: Annotated[str | None, option("A workbook's sheet.", "NAME", panel=READING)] = None,
-    encoding: Annotated[str | None, option("A text file's encoding, such as gbk.", "NAME", panel=READING)] = None,
+    encoding: Encoding = None,
     lab: Annotated[Path | None, option("A second table, of lab values, to join.", "FILE", panel=READING)] = None,
     on: Annotated[str | None, option("The column to join on; or OWN=THEIRS.", "COLUMN", panel=READING)] = None,
 ) -> dict[str, Any]:
@@ -117,7 +121,7 @@ def method_options(
     method: Annotated[str | None, option("lsq (the default), lut, mcmc or linear.", "NAME", panel=FIT)] = None,
     lut: Annotated[Path | None, option("The table to search; by default one is built.", "FILE", panel=FIT)] = None,
     samples: Annotated[int | None, option("Effective samples for mcmc; by default 500.", "N", panel=FIT)] = None,
-    seed: Annotated[int | None, option("For random numbers; by default 0.", "N", panel=FIT)] = None,
+    seed: Seed = None,
 ) -> dict[str, Any]:
     return given(**locals())
 
@@ -125,8 +129,8 @@ def method_options(
 def fit_options(
     depth: Annotated[str | None, option("Depth in m, or 'fit' to retrieve it.", "X|COLUMN|fit", panel=WATER)] = None,
     bottom: Bottom = None,
-    noise: Annotated[str | None, option("field, satellite, or a deviation in 1/sr.", "NAME|X", panel=FIT)] = None,
-    fit_range: Annotated[str | None, option("Wavelengths to fit; by default 400:900.", "NM:NM", panel=FIT)] = None,
+    noise: Noise = None,
+    fit_range: FitRange = None,
     threads: Threads = None,
 ) -> dict[str, Any]:
     return given(**locals())

@@ -26,10 +26,13 @@ def invert(
     output: Output = STANDARD_OUTPUT,
     extras: Annotated[list[str] | None, option("More columns: iops, kd, fit, terms.", "LIST")] = None,
     chains: Annotated[Path | None, option("Save mcmc's draws, for ArviZ.", "FILE.nc")] = None,
+    report: options.Report = None,
     **settings: Any,
 ) -> None:
     """Retrieve chlorophyll, suspended matter and CDOM, with 90 % intervals."""
-    lakelight.invert(options.one_or_many(sources, output), output, extras=split(extras), chains=chains, **settings)
+    lakelight.invert(
+        options.one_or_many(sources, output), output, extras=split(extras), chains=chains, report=report, **settings
+    )
 
 
 @app.command()

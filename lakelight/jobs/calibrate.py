@@ -9,7 +9,7 @@ import numpy as np
 
 from inversions import calibration
 from inversions.matchups import Matchups
-from inversions.metrics import symmetric_error
+from inversions.metrics import Scored, symmetric_error
 from lakelight import lab
 from lakelight.files import PathLike, check_output, is_path, naming, write_text
 from lakelight.inversion import Inversion, plan
@@ -35,6 +35,7 @@ def calibrate(
     group: str | None = None,
     folds: str | None = None,
     seed: int = 0,
+    report: PathLike | None = None,
     threads: int | None = None,
     **options: Any,
 ) -> Optics:
@@ -52,10 +53,14 @@ def calibrate(
         group: The column that names each row's water body; by default `water_body` or `lake`.
         folds: The column that assigns cross-validation folds; by default `fold`, or else five are made.
         seed: For the folds and for sampling.
+        report: An HTML file to write a report to.
         threads: The default is one per core.
         options: Arguments of `invert` and `read`. `optics` are the ones to start from.
     """
-    check_output(output, matchups, *options.values())
+    for path in (output, report):
+        check_output(path, matchups, *options.values())
+    if report is not None:
+        from lakelight.reports.fitting import calibration_report
     inversion, reading = plan(**options)
     with naming(matchups):
         paired, columns = lab.gather(read_table(matchups, reading), PRODUCTS, measured, units, where, group)
@@ -79,6 +84,18 @@ def calibrate(
     optics = replace(result.optics, name=name or (Path(output).stem if output else "calibrated"), source=source.strip())
     if output is not None:
         write_text(output, to_toml(to_document(optics)))
+    if report is not None:
+        before, after = (
+            [Scored("", name, name, each.values, values) for name, values in paired.measured.items()]
+            for each in (result.before, result.after)
+        )
+        settings = {
+            "input": matchups,
+            "where": where or "all rows",
+            "new types": types or "none",
+            "seed": seed,
+        } | inversion.settings()
+        calibration_report(before, after, (inversion.assumptions.optics, optics), settings).save(report)
     return optics
 
 

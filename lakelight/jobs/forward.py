@@ -15,7 +15,6 @@ from rtcore import terms
 from rtcore.attenuation import is_optically_deep
 from rtcore.errors import choose
 from rtcore.model import Model
-from rtcore.optics import Transfer
 from rtcore.typing import Array, Number
 
 FORWARD_EXTRAS: Mapping[str, str] = {
@@ -76,10 +75,7 @@ def forward(
 
 def _clarity(model: Model, water: Waters) -> dict[str, Array]:
     *logs, log_lowest_kd = model.clarity(water.states, water.conditions).values
-    results = {}
-    for name, log in zip(("kd490", "secchi"), logs, strict=True):
-        offset, gain, _ = water.optics.pooled.transfer.get(name, Transfer())
-        results[name] = np.exp(offset + gain * log)
+    results = {name: water.optics.as_measured(name, log) for name, log in zip(("kd490", "secchi"), logs, strict=True)}
     if water.shallow:
         depth = terms.decode(water.states).depth
         results["bottom_share"] = model.properties(water.states, water.conditions)["bottom_share"].max(axis=1).round(9)

@@ -1,5 +1,6 @@
 """Spectra in; chlorophyll, suspended matter and CDOM out, with error bars."""
 
+import json
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
@@ -31,6 +32,7 @@ def invert(
     samples: int = 500,
     seed: int = 0,
     chains: PathLike | None = None,
+    report: PathLike | None = None,
     threads: int | None = None,
     scheduler: Any = None,
     skip_finished: bool = False,
@@ -56,15 +58,21 @@ def invert(
         samples: The effective samples that MCMC runs for.
         seed: For MCMC.
         chains: A NetCDF file for MCMC's draws, which ArviZ opens.
+        report: An HTML file to write a report to.
         threads: The default is one per core.
         scheduler: A Dask scheduler's address, or a client, to run a scene on.
         skip_finished: Leave an output alone if it is there; a scene's must also have the same settings.
         reading: The arguments of `read`.
     """
-    for path in (output, chains):
+    for path in (output, chains, report):
         check_output(None if is_many(source) else path, source, optics, lut, bottom)
     if chains is not None and (method != "mcmc" or is_many(source) or is_xarray(source) or is_scene(source)):
         raise InputError("Chains can be saved for one table with the method mcmc. Choose that, or leave chains out.")
+    if report is not None:
+        from lakelight.reports import inversion as reports
+
+        if is_many(source) or (is_xarray(source) and len(source.sizes) < 2):
+            raise InputError("A report is on one table or one scene. Run each input on its own.")
     fit = {"depth": depth, "bottom": bottom, "noise": noise, "fit_range": fit_range}
     inversion, options = plan(method=method, optics=optics, lut=lut, samples=samples, seed=seed, **fit, **reading)
     inversion = replace(
@@ -76,5 +84,14 @@ def invert(
             from lakelight.chains import write_chains
 
             write_chains(retrieval.values, chains)
+        if report is not None:
+            reports.table_report(table, retriever, retrieval, {"input": source} | inversion.settings()).save(report)
 
-    return process(source, output, inversion, options, Running(threads, scheduler, skip_finished), on_table)
+    result = process(source, output, inversion, options, Running(threads, scheduler, skip_finished), on_table)
+    if report is not None and (is_xarray(source) or is_scene(source)):
+        from lakelight.scenes.mapping import overview
+
+        maps = overview(result)
+        settings = json.loads(maps.attrs.get("lakelight_settings", "{}")) or inversion.for_scenes().settings()
+        reports.scene_report(maps, settings).save(report)
+    return result

@@ -5,6 +5,9 @@ from collections.abc import Callable
 import pandas as pd
 
 from inversions import flags, noise
+from inversions.algorithms import CATALOGUE
+from inversions.empirical.indices import KINDS
+from lakelight.quantities import QUANTITIES
 from rtcore import optics_format, reflectance, sensors, shallow, shapes, terms
 from rtcore.errors import choose
 
@@ -24,6 +27,30 @@ def _terms() -> dict[str, str]:
     }
 
 
+def _algorithms() -> dict[str, str]:
+    found = {}
+    for name, each in CATALOGUE.items():
+        at = [f"{need.wavelength:g}" for need in each.needs]
+        able = [sensor for sensor in sensors.catalogue() if not each.missing(sensors.sensor(sensor))]
+        found[name] = (
+            f"{' '.join(str(each.function.__doc__).partition(chr(10) * 2)[0].split())} Takes {each.quantity} at "
+            f"{', '.join(at) if len(at) < 8 else f'{at[0]}-{at[-1]}'} nm, and gives {each.unit}; calibrated for "
+            f"{each.calibrated[0]:g} to {each.calibrated[1]:g}. {each.source}. Runs on: "
+            f"{', '.join(['hyperspectral', *able])}."
+        )
+    return found
+
+
+def _models() -> dict[str, str]:
+    return {name: kind.template.format(*"abc") for name, kind in KINDS.items()} | {
+        "jin": "two ratios",
+        "tassan": "log-sum:555/670 and log-ratio:490/555, in exponential form",
+        "factor": "one of the spectrum's rotated principal components",
+        "unmixing": "the shares of end-member spectra",
+        "kd-spectrum": "Kd/Kd(490) against wavelength, from spectra of Kd",
+    }
+
+
 TOPICS: dict[str, Callable[[], dict[str, str]]] = {
     "sensors": _sensors,
     "optics": lambda: {name: optics_format.shipped(name).source for name in optics_format.shipped_names()},
@@ -33,6 +60,9 @@ TOPICS: dict[str, Callable[[], dict[str, str]]] = {
     "phytoplankton": lambda: shapes.PHYTOPLANKTON,
     "terms": _terms,
     "noise": lambda: {name: preset.description for name, preset in noise.PRESETS.items()},
+    "quantities": lambda: {name: each.description for name, each in QUANTITIES.items()},
+    "algorithms": _algorithms,
+    "models": _models,
     "flags": lambda: {flag.label: meaning for flag, meaning in flags.MEANINGS.items()},
 }
 

@@ -14,7 +14,7 @@ import numpy as np
 import lakelight
 from inversions.posterior import Posterior
 from lakelight.choices import OpticsLike, Wavelengths, load_optics, target_bands
-from lakelight.files import PathLike, check_output, existing, naming, read_toml
+from lakelight.files import PathLike, beside, check_output, existing, naming, read_toml
 from lakelight.messages import log, plural, progress
 from lut.axes import DEFAULT_AXES, DEFAULT_DEPTHS, Axis
 from lut.build import build
@@ -99,11 +99,6 @@ def _stored_settings(path: Path) -> dict[str, Any]:
     sensor, optics = (beside(path, top.text(key)) if key in top else None for key in ("sensor", "optics"))
     bands = target_bands(sensor, top.get("wavelengths", str | list, "text such as '400:900:5', or a list", None))
     return {"axes": dict(top.section("axes", None).data), "bands": bands, "optics": optics}
-
-
-def beside(document: Path, name: str) -> PathLike:
-    """A name in a document: a file next to it if there is one, or else the name as it is."""
-    return document.parent / name if (document.parent / name).is_file() else name
 
 
 def default_table(posterior: Posterior, shallow: bool) -> LookupTable:

@@ -9,8 +9,10 @@ import pandas as pd
 from inversions import metrics
 from inversions.calibration import reassemble, splits
 from inversions.matchups import Matchups
+from inversions.metrics import Scored
 from inversions.retrieval import Retrieval
 from lakelight import lab
+from lakelight.application import Application, load_algorithms
 from lakelight.files import PathLike, check_output, naming
 from lakelight.inversion import Inversion, plan
 from lakelight.jobs import calibrate
@@ -26,9 +28,11 @@ def validate(
     matchups: Any,
     output: PathLike | None = None,
     *,
+    algorithm: Any = None,
     refit: bool = False,
     types: int | None = None,
     plot: PathLike | None = None,
+    report: PathLike | None = None,
     measured: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     where: Mapping[str, object] | None = None,
@@ -47,60 +51,91 @@ def validate(
     Args:
         matchups: Anything that `read` takes, with lab values.
         output: A file to write the scores to.
+        algorithm: Score these, as `apply` takes them, instead of the inversion. Give a `method` to score both.
         refit: Score each fold with optics calibrated on the other folds, error bars included.
         plot: An image file for the plot of retrieved against measured values.
+        report: An HTML file to write a report to.
         options: Arguments of `invert` and `read`. The others are those of `calibrate`.
     """
-    for path in (output, plot):
+    for path in (output, plot, report):
         check_output(path, matchups, *options.values())
     check_format(output)
     if types is not None and not refit:
         raise InputError("types applies to refitting. Add --refit, or leave types out.")
-    if plot is not None:
+    if plot is not None or report is not None:
         from lakelight.plots import figures
 
         figures.check_format(plot)
     inversion, reading = plan(seed=seed, **options)
+    algorithms = load_algorithms(algorithm) if algorithm else ()
+    inverts = not algorithms or refit or options.get("method") is not None
+    products = tuple(dict.fromkeys([*PRODUCTS * inverts, *(each.product for each in algorithms)]))
+    scored = []
     with naming(matchups):
-        paired, columns = lab.gather(read_table(matchups, reading), PRODUCTS, measured, units, where, group)
-        if refit:
-            results = _refitted(paired, inversion, lab.choose_folds(paired, columns, folds, seed), types, seed, threads)
-        else:
-            with progress("Inverting", len(paired)) as advance:
-                results = inversion.processor(paired.spectra.bands)(paired.spectra, threads, advance)
-            log.info(
-                f"These are out-of-sample scores only if '{inversion.assumptions.optics.name}' never saw these waters."
+        table = read_table(matchups, reading)
+        paired, columns = lab.gather(
+            table, tuple(name for name in products if name in lab.MEASUREMENTS), measured, units, where, group
+        )
+        if inverts:
+            fold_of = lab.choose_folds(paired, columns, folds, seed) if refit else None
+            results = _inverted(paired, inversion, fold_of, types, threads).values
+            scored += [
+                Scored(inversion.method, name, name, results, paired.measured[name])
+                for name in PRODUCTS
+                if name in paired.measured
+            ]
+        for each in algorithms:
+            if each.product not in paired.measured:
+                log.warning(f"{each.name} is not scored, since there are no measurements of {each.product}.")
+                continue
+            results = Application((each,), inversion.noise).processor(paired.spectra.bands)(paired.spectra).values
+            scored.append(
+                Scored(each.name, each.product, each.name + each.scored, results, paired.measured[each.product])
             )
-    groups = paired.groups if group else None
-    rows = [row for name, values in paired.measured.items() for row in _scores(results.values, name, values, groups)]
-    scores = deliver(pd.DataFrame(rows), output)
+    scores = deliver(
+        pd.DataFrame([row for each in scored for row in score_rows(each, paired.groups if group else None)]), output
+    )
     if plot is not None:
-        figures.save(figures.matchup_panels(results.values, paired.measured), plot)
+        figures.save(figures.matchup_panels(scored), plot)
+    if report is not None:
+        from lakelight.reports.fitting import validation_report
+
+        settings = {"input": matchups, "refit": refit, "where": where or "all rows"} | (
+            inversion.settings() if inverts else {}
+        )
+        validation_report(scored, scores, settings).save(report)
     return scores
 
 
-def _refitted(
-    matchups: Matchups, inversion: Inversion, folds: Array, types: int | None, seed: int, threads: int | None
+def _inverted(
+    matchups: Matchups, inversion: Inversion, folds: Array | None, types: int | None, threads: int | None
 ) -> Retrieval:
+    bands = matchups.spectra.bands
+    if folds is None:
+        log.info(
+            f"These scores are out of sample only if the optics '{inversion.assumptions.optics.name}' "
+            f"never saw these waters."
+        )
+        with progress("Inverting", len(matchups)) as advance:
+            return inversion.processor(bands)(matchups.spectra, threads, advance)
     held_out, parts = splits(folds), []
     for rows in held_out:
         training = matchups.take(~rows)
-        inner = folds[~rows] if len(held_out) > 3 else training.folds(seed)
-        optics = calibrate.run(training, inversion, inner, types, seed, threads).optics
-        parts.append(
-            inversion.with_optics(optics).processor(matchups.spectra.bands)(matchups.spectra.take(rows), threads)
-        )
+        inner = folds[~rows] if len(held_out) > 3 else training.folds(inversion.seed)
+        optics = calibrate.run(training, inversion, inner, types, inversion.seed, threads).optics
+        parts.append(inversion.with_optics(optics).processor(bands)(matchups.spectra.take(rows), threads))
     return reassemble(held_out, parts)
 
 
-def _scores(results: Mapping[str, Array], name: str, measured: Array, groups: Array | None) -> list[dict[str, Any]]:
-    known = measured > 0
-    thirds = metrics.thirds(results[name], known)
+def score_rows(scored: Scored, groups: Array | None = None) -> list[dict[str, Any]]:
+    known = scored.measured > 0
+    thirds = metrics.thirds(scored.results[scored.column], known)
     subsets = [("all", known)] + [(f"{third} third", thirds == third) for third in ("low", "middle", "high")]
     if groups is not None:
         subsets += [(str(label), groups == label) for label in np.unique(groups[known])]
     return [
-        {"product": name, "group": label} | metrics.score(results, name, np.where(rows, measured, np.nan))
+        {"algorithm": scored.algorithm, "product": scored.product, "group": label}
+        | metrics.score(scored.results, scored.column, np.where(rows, scored.measured, np.nan))
         for label, rows in subsets
         if (rows & known).any()
     ]

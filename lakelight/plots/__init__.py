@@ -2,8 +2,24 @@
 
 from lakelight.optional import need
 
-need("matplotlib", "plots")
+need("matplotlib", "plots", load=False)
 
-from lakelight.plots.accuracy import matchups  # noqa: E402
+from lakelight.plots.accuracy import coverage, matchups  # noqa: E402
+from lakelight.plots.results import corner, intervals, map_of  # noqa: E402
+from lakelight.plots.spectra import absorption, curves, residuals, spectrum  # noqa: E402
+from lakelight.plots.studies import bars, heat_map, response  # noqa: E402
 
-__all__ = ["matchups"]
+__all__ = [
+    "absorption",
+    "bars",
+    "corner",
+    "coverage",
+    "curves",
+    "heat_map",
+    "intervals",
+    "map_of",
+    "matchups",
+    "residuals",
+    "response",
+    "spectrum",
+]

@@ -40,13 +40,22 @@ def labelled(product: str) -> str:
     return f"{kind.label} ({kind.unit.replace('m3', 'm³')})"
 
 
-def logarithmic(ax: Axes, which: str) -> None:
+def logarithmic(ax: Axes, which: str, rescale: bool = True, sparse: bool = False) -> None:
     """Make the `x` or `y` axis, or both, logarithmic with plain numbers. Call it once the data are drawn."""
     for name in which:
-        getattr(ax, f"set_{name}scale")("log")
+        if rescale:
+            getattr(ax, f"set_{name}scale")("log")
         axis = getattr(ax, f"{name}axis")
         low, high = sorted(axis.get_view_interval())
-        steps = (1,) if high > 150 * low else (1, 2, 5) if high > 4 * low else None
-        axis.set_major_locator(ticker.LogLocator(subs=steps) if steps else ticker.MaxNLocator(4))
+        steps = (
+            (1,)
+            if high > 150 * low
+            else (1, 3)
+            if sparse and high > 12 * low
+            else (1, 2, 5)
+            if high > 4 * low
+            else None
+        )
+        axis.set_major_locator(ticker.LogLocator(subs=steps) if steps else ticker.MaxNLocator(3 if sparse else 5))
         axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
         axis.set_minor_formatter(ticker.NullFormatter())

@@ -4,6 +4,7 @@ import json
 import tempfile
 import time
 from collections import Counter
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from lakelight.messages import listed, log, plural, progress
 from lakelight.processing import Job, Running, result_names
 from lakelight.reading import Reading
 from lakelight.scenes import blocks
-from lakelight.scenes.layers import Layer, close_files
+from lakelight.scenes.layers import Layer, close_files, gdal
 from lakelight.scenes.scene import NO_DATA, Scene, looks_uncorrected, open_scene
 from lakelight.scenes.write import SETTINGS, writer_for
 from lakelight.variables import attributes, file_attributes
@@ -162,3 +163,20 @@ def load_scene(source: PathLike, reading: Reading) -> Any:
     return xarray.DataArray(
         rrs, coordinates, ("y", "x", "wavelength"), "Rrs", attrs | {"pixels_removed": listed(+block.removed)}
     )
+
+
+def overview(maps: Any, most: int = 600) -> Any:
+    """Maps, or their file, in memory and thinned to at most so many pixels a side. `step` says by how much."""
+    import xarray
+
+    if isinstance(maps, Path) and maps.suffix.lower() != ".nc":
+        with gdal() as rasterio, rasterio.open(maps) as file:
+            step = -(-max(file.shape) // most)
+            planes = file.read(out_shape=(file.count, -(-file.height // step), -(-file.width // step)))
+            variables = {name: (("y", "x"), plane) for name, plane in zip(file.descriptions, planes, strict=True)}
+            return xarray.Dataset(variables, attrs=file.tags() | {"step": step})
+    with xarray.open_dataset(maps) if isinstance(maps, Path) else nullcontext(maps) as whole:
+        if whole["chl"].ndim != 2:
+            raise InputError("A report needs maps with two dimensions. Select one time, or pass a table.")
+        step = -(-max(whole["chl"].shape) // most)
+        return whole.thin(step).compute().assign_attrs(step=step)

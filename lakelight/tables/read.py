@@ -92,14 +92,14 @@ def _spectra(wide: pd.DataFrame, found: headers.Found, columns: pd.DataFrame, re
     if conversion != ("Rrs", 1, 0):
         log.info(conversion.describe())
     wavelengths, sensor = headers.wavelengths_of(found.headers, reading.sensor_bands())
-    stored = _matrix(wide, found.values, unreadable=np.inf)
+    stored = matrix(wide, found.values, unreadable=np.inf)
     rrs = conversion(stored)
     refuse_impossible(rrs, wavelengths, conversion)
     uncertainty = None
     if reading.uncertainty is not None:
         uncertainty = conversion.of_uncertainty(stored, np.broadcast_to(reading.uncertainty, stored.shape))
     elif max(found.spreads) >= 0:
-        uncertainty = conversion.of_uncertainty(stored, _matrix(wide, found.spreads))
+        uncertainty = conversion.of_uncertainty(stored, matrix(wide, found.spreads))
         log.info(f"Uncertainties are taken from columns such as '{wide.columns[max(found.spreads)]}'.")
     bands = headers.bands_at(wavelengths, sensor, recognise=reading.sensor is None)
     depth = np.nan if reading.depth is None else _per_row("depth", reading.depth, columns)
@@ -108,7 +108,7 @@ def _spectra(wide: pd.DataFrame, found: headers.Found, columns: pd.DataFrame, re
     return Spectra(rrs, bands, uncertainty, _conditions(columns, reading), depth)
 
 
-def _matrix(wide: pd.DataFrame, positions: list[int], unreadable: float = np.nan) -> Array:
+def matrix(wide: pd.DataFrame, positions: list[int], unreadable: float = np.nan) -> Array:
     """These columns as numbers; -1 gives a column of NaN. Cells are judged together, as they share a decimal mark."""
     present = [position for position in positions if position >= 0]
     cells = pd.Series(wide.iloc[:, present].to_numpy().ravel(), name=f"{wide.columns[present[0]]} or those beside it")

@@ -157,7 +157,7 @@ def _floats(typing_context: Any, lanes: Any) -> Any:
 
 @step
 def gather(source: Array, rows: Array, out: Number) -> None:
-    """Copy some columns of a plain array into contiguous lanes. The last fills spare lanes; a lone one stands for all."""
+    """Copy columns of a plain array into contiguous lanes. The last fills spare lanes; a lone one stands for all."""
     floats, lanes = _floats(out), out.itemsize // source.itemsize
     for lane in range(lanes):
         row = min(rows[min(lane, len(rows) - 1)], source.shape[1] - 1)

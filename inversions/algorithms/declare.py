@@ -1,0 +1,115 @@
+"""What an algorithm declares, and how its bands are found in a spectrum."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rtcore.bands import Band, Bands
+from rtcore.errors import InputError, choose
+from rtcore.typing import Array
+
+UNITS = {"chl": "mg/m3", "tsm": "g/m3", "cdom": "1/m", "kd490": "1/m", "secchi": "m", "pc": "mg/m3", "turbidity": "FNU"}
+_DENSE_NM = 10.1  # a spectrum sampled this closely is interpolated
+
+Results = Array | Mapping[str, Array]
+"""The result, or several by the suffix of their column."""
+
+
+class Need(NamedTuple):
+    """A band in nm, how far off a sensor's may lie, and the width to average a fine spectrum over."""
+
+    wavelength: float
+    within: float = 5.0
+    width: float = 0.0
+
+    def weights(self, bands: Bands) -> Array | None:
+        """The weight of each of the input's bands, or None if it has nothing near enough."""
+        at = bands.wavelengths
+        if not bands.sensor:
+            band = (
+                Band.flat_topped("", self.wavelength, self.wavelength, self.width)
+                if self.width
+                else Band.point(self.wavelength)
+            )
+            order = np.argsort(at)
+            weights = band.interpolation_weights(at[order], _DENSE_NM)
+            if weights is not None:
+                return weights[np.argsort(order)]
+        nearest = int(np.abs(at - self.wavelength).argmin())
+        return np.eye(1, len(at), nearest)[0] if abs(at[nearest] - self.wavelength) <= self.within else None
+
+
+@dataclass(frozen=True, eq=False)
+class Algorithm:
+    """`function` takes one array per need, in `quantity` (Rrs or rho_w). One that names `noise` gets theirs too.
+
+    `scored` is the suffix of the result that measurements of `product` are compared with.
+    """
+
+    name: str
+    function: Callable[..., Results]
+    needs: tuple[Need, ...]
+    product: str
+    calibrated: tuple[float, float]
+    source: str
+    quantity: str = "Rrs"
+    unit: str = ""
+    scored: str = ""
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def missing(self, bands: Bands) -> list[float]:
+        return [need.wavelength for need in self.needs if need.weights(bands) is None]
+
+    def sampler(self, bands: Bands) -> Callable[[Array], list[Array]]:
+        """A function from spectra (rows, bands) to the values at each need. A missing band is refused by name."""
+        if missing := self.missing(bands):
+            nearest = bands.wavelengths[np.abs(bands.wavelengths - missing[0]).argmin()]
+            listed = ", ".join(f"{nm:g}" for nm in missing[:6]) + ", ..." * (len(missing) > 6)
+            raise InputError(
+                f"{self.name} needs a band at {listed} nm, and the nearest to {missing[0]:g} is {nearest:g} nm. "
+                "'lakelight list algorithms' shows what each sensor can run."
+            )
+        weights: list[Any] = [need.weights(bands) for need in self.needs]
+        return lambda values: [(values[:, each > 0] * each[each > 0]).sum(axis=1) for each in weights]
+
+    def configured(self, options: Mapping[str, str]) -> "Algorithm":
+        """With keyword options of its function, which also extend its name."""
+        parameters = inspect.signature(self.function).parameters
+        defaults = {
+            name: each.default
+            for name, each in parameters.items()
+            if each.kind == each.KEYWORD_ONLY and name != "noise"
+        }
+        try:
+            values = {
+                name: type(choose(f"option of {self.name}:", name, defaults))(text) for name, text in options.items()
+            }
+        except InputError:
+            raise
+        except ValueError as error:
+            raise InputError(f"An option of {self.name} must be a number: {error}.") from None
+        name = "_".join([self.name, *(f"{key}_{text}" for key, text in options.items())])
+        return replace(self, name=name, function=partial(self.function, **values), options=values) if values else self
+
+
+CATALOGUE: dict[str, Algorithm] = {}
+
+
+def published(
+    needs: Sequence[float | Need], product: str, calibrated: tuple[float, float], source: str, **more: Any
+) -> Callable[..., Any]:
+    """Enter a function in the catalogue under its own name."""
+
+    def declare(function: Callable[..., Results]) -> Callable[..., Results]:
+        wanted = tuple(need if isinstance(need, Need) else Need(need) for need in needs)
+        details: dict[str, Any] = {"unit": UNITS.get(product, "1")} | more
+        CATALOGUE[function.__name__] = Algorithm(
+            function.__name__, function, wanted, product, calibrated, source, **details
+        )
+        return function
+
+    return declare

@@ -1,0 +1,1 @@
+"""Empirical models fitted to the user's match-ups: `features` of a spectrum, and a `regression` on them."""

@@ -1,0 +1,170 @@
+"""Your own empirical model, from match-ups."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inversions import metrics
+from inversions.algorithms.declare import UNITS
+from inversions.binning import FIT_RANGE
+from inversions.empirical.features import Factors
+from inversions.empirical.kd_shape import KD_SHAPE, KdShape
+from inversions.empirical.model import Learner
+from inversions.matchups import FOLDS
+from lakelight import lab
+from lakelight.choices import parse_range
+from lakelight.files import PathLike, check_output, is_path, naming, write_text
+from lakelight.messages import log, plural
+from lakelight.reading import Reading
+from lakelight.tables.read import read_table
+from lakelight.tables.scans import read_scans
+from lakelight.tables.write import check_format, deliver
+from rtcore.document import to_toml
+from rtcore.errors import InputError, choose
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """What `fit` found. `apply` and `validate` take it as an algorithm.
+
+    Attributes:
+        equation: In words and numbers.
+        scores: The cross-validated figures, named as in `validate`.
+        predictions: `measured` and `predicted`, the latter out of fold.
+        correlations: The correlation spectra, by `wavelength`.
+        loadings: For a factor analysis, by `wavelength`.
+        variance_shares: For a factor analysis, in percent: `before_rotation` and `after_rotation`.
+    """
+
+    _model: Any
+    equation: str
+    scores: dict[str, float]
+    predictions: pd.DataFrame
+    correlations: pd.DataFrame | None = None
+    loadings: pd.DataFrame | None = None
+    variance_shares: pd.DataFrame | None = None
+
+    def __repr__(self) -> str:
+        return f"<FittedModel: {self.equation}; cross-validated error {self.scores['error']:.0f} %>"
+
+
+def fit(
+    matchups: Any,
+    output: PathLike | None = None,
+    *,
+    model: str | Sequence[str],
+    target: str | None = None,
+    form: str | None = None,
+    fit_range: str | Sequence[float] = FIT_RANGE,
+    endmembers: int = 4,
+    correlations: PathLike | None = None,
+    name: str | None = None,
+    measured: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    where: Mapping[str, object] | None = None,
+    group: str | None = None,
+    folds: str | None = None,
+    seed: int = 0,
+    report: PathLike | None = None,
+    **reading: Any,
+) -> FittedModel:
+    """Fit an empirical model. Bands and factors are chosen inside the cross-validation.
+
+    Args:
+        matchups: Spectra with lab values; for the model `kd-spectrum`, spectra of Kd.
+        output: A TOML file to write the model to.
+        model: `factor`, `unmixing`, `tassan`, `jin`, `kd-spectrum`, or indices to regress on: `band`, `ratio`,
+            `difference`, `derivative`, `peak-height`, `peak-position`, `three-band`. An index's bands are searched
+            for, unless they follow it, as in `ratio:709/665`.
+        target: `chl`, `tsm`, `cdom`, `kd490`, `secchi`, `pc` or `turbidity`.
+        form: `linear` (the default), `polynomial`, `exponential` or `power`.
+        fit_range: The wavelengths to search or to decompose, in nm.
+        endmembers: For unmixing.
+        correlations: A table to write the correlation spectra to.
+        name: The model's name, which `apply` gives to its column; by default that of the output file.
+        report: An HTML file to write a report to.
+        reading: The arguments of `read`. The others are those of `calibrate`.
+    """
+    for path in (output, correlations, report):
+        check_output(path, matchups, *reading.values())
+    check_format(correlations)
+    models = [part.strip() for item in ([model] if isinstance(model, str) else model) for part in item.split(",")]
+    with naming(matchups):
+        if models == [KD_SHAPE]:
+            result = _fit_kd_shape(matchups, seed)
+        else:
+            choose("target", target or "", UNITS)
+            paired, columns = lab.gather(
+                read_table(matchups, Reading.of(reading)), (str(target),), measured, units, where, group
+            )
+            learner = Learner(
+                paired.spectra,
+                str(target),
+                paired.measured[str(target)],
+                models,
+                form,
+                parse_range(fit_range),
+                endmembers,
+            )
+            result = _fit_spectra(learner, lab.choose_folds(paired, columns, folds, seed))
+    scores = result.scores
+    accuracy = (
+        f"Cross-validated on {plural(int(scores['count']), 'value')}: median error {scores['error']:.0f} %, "
+        f"mean relative error {scores['mean_relative_error']:.0f} %, RMSE {scores['rmse']:.3g}, "
+        f"{plural(int(scores['failures']), 'failure')}."
+    )
+    log.info(f"{result.equation}\n{accuracy}")
+    source = f"{result.equation}. Fitted on {Path(matchups).name if is_path(matchups) else 'a table'}. {accuracy}"
+    named = replace(result._model, name=name or (Path(output).stem if output else "fitted"), source=source)
+    result = replace(result, _model=named)
+    if output is not None:
+        write_text(output, to_toml(named.to_document()))
+    if correlations is not None and result.correlations is not None:
+        deliver(result.correlations, correlations)
+    if report is not None:
+        from lakelight.reports.fitting import fit_report
+
+        fit_report(
+            result, target or "kd490", accuracy, {"input": matchups, "model": ", ".join(models), "fit range": fit_range}
+        ).save(report)
+    return result
+
+
+def _scored(model: Any, measured: Any, predicted: Any, **more: Any) -> FittedModel:
+    scores = metrics.score({"predicted": predicted}, "predicted", measured)
+    kept = {key: float(value) for key, value in scores.items() if key not in ("coverage", "width")}
+    return FittedModel(
+        model, model.equation(), kept, pd.DataFrame({"measured": measured, "predicted": predicted}), **more
+    )
+
+
+def _fit_spectra(learner: Learner, folds: Any) -> FittedModel:
+    model, predicted = learner.cross_validated(folds)
+    more = {"correlations": pd.DataFrame(learner.correlation_spectra(model))}
+    if isinstance(factors := model.features, Factors):
+        names = [f"factor {n}" for n in range(1, len(factors.loadings) + 1)]
+        more["loadings"] = pd.DataFrame(
+            {"wavelength": factors.wavelengths} | dict(zip(names, factors.loadings, strict=True))
+        )
+        shares = {"before_rotation": 100 * factors.component_shares, "after_rotation": 100 * factors.shares}
+        more["variance_shares"] = pd.DataFrame(shares, index=names)
+        before, after = (", ".join(f"{share:.1f}" for share in each) for each in shares.values())
+        log.info(f"Shares of the variance, in percent: {before} before rotation, and {after} after it.")
+    return _scored(model, learner.measured, predicted, **more)
+
+
+def _fit_kd_shape(source: Any, seed: int) -> FittedModel:
+    scans, _ = read_scans(source, "Kd")
+    kd490, visible = scans.at(np.array([490.0])).values[:, 0], (scans.wavelengths >= 400) & (scans.wavelengths <= 700)
+    kd, kd490 = scans.values[kd490 > 0][:, visible], kd490[kd490 > 0]
+    if len(kd490) < FOLDS:
+        raise InputError(
+            f"It has {plural(len(kd490), 'spectrum', 'spectra')} with Kd at 490 nm, and the fit needs {FOLDS}."
+        )
+    folds = np.random.default_rng(seed).permutation(len(kd490)) % FOLDS
+    shape, predicted = KdShape.cross_validated(scans.wavelengths[visible], np.where(kd > 0, kd, np.nan), kd490, folds)
+    return _scored(shape, kd.ravel(), predicted.ravel())

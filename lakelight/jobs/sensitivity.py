@@ -1,0 +1,74 @@
+"""Which algorithm suits my lake and sensor, what breaks it, and what should I measure next?"""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from lakelight.choices import OpticsLike
+from lakelight.files import PathLike, check_output, is_path, naming, read_toml
+from lakelight.messages import log, progress
+from lakelight.optional import need
+from lakelight.studies import indices, responses
+from lakelight.studies.bench import Bench, gather_waters
+from lakelight.studies.information import Information
+from lakelight.studies.study import Study
+from lakelight.tables.write import deliver
+from rtcore.errors import InputError
+
+_TABLES = ("responses", "ranking", "budget", "indices", "jacobians", "bands", "limits")
+
+
+def sensitivity(
+    study: PathLike | Mapping[str, Any] | None = None,
+    output: PathLike | None = None,
+    *,
+    sensor: PathLike | None = None,
+    optics: OpticsLike = None,
+    threads: int | None = None,
+) -> dict[str, pd.DataFrame]:
+    """Run a study. Returns its tables: responses, ranking, budget, indices, jacobians, bands and limits.
+
+    Args:
+        study: A TOML file, or the same as a dictionary. The default tries every perturbation on the usual algorithms.
+        output: A folder for the tables as CSV and for `report.html`.
+        sensor: In place of the study's sensors.
+        optics: In place of the study's optics, for both truth and retrieval.
+        threads: The default is one per core.
+    """
+    with naming(study):
+        data = read_toml(study) if is_path(study) else study or {}  # type: ignore[arg-type]
+        settings = Study.of(data, Path(str(study) if is_path(study) else "study"), sensor, optics)  # type: ignore[arg-type]
+    if settings.indices:
+        need("SALib", "studies", load=False)
+    folder = None if output is None else Path(output).expanduser()
+    if folder is not None:
+        need("matplotlib", "studies", load=False)
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in _TABLES:
+            check_output(folder / f"{name}.csv", settings.matchups)
+    waters, rows = gather_waters(settings), {name: [] for name in _TABLES}  # type: ignore[var-annotated]
+    benches = [Bench(settings, name, waters, threads) for name in settings.sensors]
+    with progress("Studying", len(benches) * (2 + sum(map(len, settings.perturbations.values())))) as advance:
+        for bench in benches:
+            information = Information(bench)
+            rows["responses"] += responses.responses(bench, advance)
+            rows["ranking"] += responses.ranking(bench)
+            rows["indices"] += indices.indices(bench) if waters.measured is None else ()
+            for name in ("jacobians", "bands", "limits"):
+                rows[name] += getattr(information, name)()
+            advance(1)
+    if not rows["responses"]:
+        raise InputError("None of the algorithms can run on these sensors. See 'lakelight list algorithms'.")
+    tables = {name: pd.DataFrame(found) for name, found in rows.items()}
+    tables |= {"ranking": responses.ranked(tables["ranking"]), "budget": responses.budget(tables["responses"])}
+    if folder is not None:
+        from lakelight.reports.study import study_report
+
+        for name, table in tables.items():
+            deliver(table, folder / f"{name}.csv")
+        report = study_report(settings, len(waters.kinds), tables, [note for bench in benches for note in bench.unable])
+        log.info("\n".join(report.findings))
+        report.save(folder / "report.html")
+    return tables

@@ -1,0 +1,104 @@
+"""Reports on match-ups: validation, calibration and empirical fits."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from inversions.metrics import Scored, symmetric_error
+from lakelight import plots
+from lakelight.lab import MEASUREMENTS
+from lakelight.plots.figures import matchup_panels, panels
+from lakelight.reports.page import Report, number
+from rtcore.optics import Optics
+from rtcore.terms import TERMS, WATER_TERMS
+
+
+def validation_report(scored: Sequence[Scored], scores: pd.DataFrame, settings: Mapping[str, Any]) -> Report:
+    report = Report("Validation against lab values", settings)
+    for row in scores[scores["group"] == "all"].to_dict("records"):
+        text = (
+            f"{MEASUREMENTS[row['product']].label} by {row['algorithm']}: the median error is "
+            f"{number(row['error'])} % on "
+            f"{row['count']:,} match-ups, with a bias of {row['bias']:+.0f} % and {row['failures']:,} failures."
+        )
+        if np.isfinite(row["coverage"]):
+            verdict = (
+                "too narrow"
+                if row["coverage"] < 85
+                else "wider than they need be"
+                if row["coverage"] > 95
+                else "about right"
+            )
+            text += f" The 90 % intervals hold {row['coverage']:.0f} % of the measurements, so they are {verdict}."
+        report.findings.append(text)
+    if not settings["refit"]:
+        report.findings.append("These figures flatter any optics or model that was fitted on these same water bodies.")
+    report.heading("Match-ups")
+    report.figure(matchup_panels(scored), "Retrieved against measured values. The line marks agreement.")
+    if scores["coverage"].notna().any():
+        figure, (ax,) = panels(1, size=(7, 3.2))
+        plots.coverage(scores, ax=ax)
+        report.figure(figure, "How often the interval holds the measurement.")
+    report.heading("Scores")
+    report.note(
+        "Error, bias, mean relative error and coverage are in percent. Width is the ratio of an interval's ends."
+    )
+    report.table(scores)
+    return report
+
+
+def calibration_report(
+    before: Sequence[Scored], after: Sequence[Scored], optics: tuple[Optics, Optics], settings: Mapping[str, Any]
+) -> Report:
+    report = Report(f"Calibration of the optics '{optics[1].name}'", settings)
+    for pair in zip(before, after, strict=True):
+        old, new = (symmetric_error(each.results[each.column], each.measured) for each in pair)
+        report.findings.append(
+            f"{MEASUREMENTS[pair[0].product].label}: the cross-validated median error goes from {old:.0f} "
+            f"% to {new:.0f} %" + ("." if new < old else ", so calibration did not help.")
+        )
+    report.heading("Match-ups")
+    report.figure(matchup_panels(before), f"Before: with the optics '{optics[0].name}'.")
+    medians_only = [each._replace(results={each.column: each.results[each.column]}) for each in after]
+    report.figure(matchup_panels(medians_only), "After: each value comes from optics that never saw its fold.")
+    report.heading("Typical values")
+    rows = [
+        (
+            name,
+            TERMS[name].unit,
+            *(TERMS[name].decode(each.pooled.mean[index]) for each in optics),
+            TERMS[name].description,
+        )
+        for index, name in enumerate(WATER_TERMS)
+    ]
+    report.table(pd.DataFrame(rows, columns=["term", "unit", "before", "after", "meaning"]))
+    return report
+
+
+def fit_report(fitted: Any, product: str, accuracy: str, settings: Mapping[str, Any]) -> Report:
+    report = Report("An empirical model", settings)
+    report.findings += [
+        f"The model is {fitted.equation}.",
+        accuracy,
+        "It holds only for waters like those it was fitted on.",
+    ]
+    report.heading("Cross-validation")
+    figure, (ax,) = panels(1, size=(4.4, 4.2))
+    plots.matchups(fitted.predictions, "predicted", fitted.predictions["measured"], product=product, ax=ax)
+    report.figure(figure, "Each value comes from a model that never saw its fold.")
+    spectra = [
+        ("Correlation spectra", fitted.correlations, "Correlation with the target (r)"),
+        ("Factor loadings", fitted.loadings, "Loading (r)"),
+    ]
+    for title, table, label in spectra:
+        if table is not None:
+            report.heading(title)
+            figure, (ax,) = panels(1, size=(8, 3.2))
+            plots.curves(table, label, ax=ax)
+            report.figure(figure, f"{title}, on all rows.")
+    if fitted.variance_shares is not None:
+        report.note("Shares of the variance, in percent.")
+        report.table(fitted.variance_shares.reset_index(names="factor"))
+    return report

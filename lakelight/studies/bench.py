@@ -1,0 +1,183 @@
+"""One sensor's test bench: waters, their spectra under perturbations, and every algorithm's results."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from inversions.noise import Noise, noise_from
+from inversions.spectra import Spectra
+from lakelight import lab
+from lakelight.application import Application, load_algorithms
+from lakelight.files import naming
+from lakelight.inversion import METHODS, plan
+from lakelight.messages import log
+from lakelight.reading import Reading
+from lakelight.studies.study import BY_TYPE, Study
+from lakelight.tables.read import read_table
+from rtcore import terms
+from rtcore.bands import Band, Bands
+from rtcore.conditions import LIMITS, Conditions
+from rtcore.errors import InputError
+from rtcore.model import Model
+from rtcore.optics import PRODUCTS
+from rtcore.terms import CONSTITUENTS, INDEX, TERMS
+from rtcore.typing import Array, Number
+
+Sizes = Mapping[str, Number]
+"""Perturbations by name, each with one size or one for each water."""
+
+
+class Waters(NamedTuple):
+    """Encoded states, each one's type and true products, and the real spectra if they are match-ups."""
+
+    states: Array
+    kinds: Array
+    truth: Mapping[str, Array]
+    measured: Spectra | None = None
+
+
+class Outcome(NamedTuple):
+    """One algorithm's results for one product, under the names `value`, `value_p05` and `value_p95`."""
+
+    algorithm: str
+    product: str
+    results: dict[str, Array]
+
+
+def simulated(study: Study, states: Array, kinds: Array) -> Waters:
+    optics = study.truth
+    logs = Model(Bands.at([490]), optics.physics).clarity(states).values
+    truth = {name: np.exp(states[INDEX[name]]) for name in CONSTITUENTS}
+    for name, log_value in zip(("kd490", "secchi"), logs, strict=False):
+        truth[name] = optics.as_measured(name, log_value)
+    return Waters(states, kinds, truth)
+
+
+def gather_waters(study: Study) -> Waters:
+    rng = np.random.default_rng(study.seed)
+    if study.matchups is None:
+        states, kinds = study.truth.draw(study.count, rng)
+        states[INDEX["offset"]] = 0  # glint is a perturbation
+        for name, ends in study.ranges.items():
+            low, high = TERMS[name].encode(ends)
+            states[INDEX[name]] = rng.uniform(low, high, study.count)
+        return simulated(study, states, kinds)
+    with naming(study.matchups):
+        paired, _ = lab.gather(read_table(study.matchups, Reading()), PRODUCTS)
+        paired = paired.take(np.sort(rng.permutation(len(paired))[: study.count]))
+        found = plan(optics=study.truth)[0].processor(paired.spectra.bands)(paired.spectra).values
+    states = study.truth.typical({name: np.nan_to_num(found[name], nan=TERMS[name].default) for name in CONSTITUENTS})
+    return Waters(states, np.zeros(len(paired), int), paired.measured, paired.spectra.screened())
+
+
+class Bench:
+    def __init__(self, study: Study, sensor: str, waters: Waters, threads: int | None) -> None:
+        self.study, self.sensor, self.waters, self._threads = study, sensor, waters, threads
+        self.bands = study.sensors[sensor] or waters.measured.bands.in_model()  # type: ignore[union-attr]
+        self._models: dict[tuple[Any, ...], Model] = {}
+        self.unable: list[str] = []
+        self._runs = {label: runs for label, spec in study.algorithms.items() if (runs := self._prepare(label, spec))}
+
+    def _prepare(self, label: str, spec: str) -> list[tuple[int | None, Any, dict[str, str]]]:
+        """For all waters or for each type: a processor, and its column for each product."""
+        study = self.study
+        if spec in METHODS:
+            inversion, _ = plan(method=spec, optics=study.retrieval, noise=study.retrieval_noise, seed=study.seed)
+            return [(None, inversion.processor(self.bands), {name: name for name in CONSTITUENTS})]
+        runs: list[tuple[int | None, Any, dict[str, str]]] = []
+        for kind, name in enumerate(water.name for water in study.truth.types) if BY_TYPE in spec else [(None, "")]:
+            (algorithm,) = load_algorithms(spec.replace(BY_TYPE, name))
+            if algorithm.missing(self.bands) or algorithm.product not in self.waters.truth:
+                reason = "lacks its bands" if algorithm.missing(self.bands) else f"has no true {algorithm.product}"
+                self.unable.append(f"{label} is left out for {self.sensor}, which {reason}.")
+                log.info(self.unable[-1])
+                return []
+            processor = Application((algorithm,), study.retrieval_noise).processor(self.bands)
+            runs.append((kind, processor, {algorithm.product: algorithm.name + algorithm.scored}))
+        return runs
+
+    def outcomes(self, waters: Waters, sizes: Sizes) -> Iterator[Outcome]:
+        spectra = Spectra(self.spectra(waters, sizes), self.bands)
+        for label, runs in self._runs.items():
+            by_product: dict[str, dict[str, Array]] = {}
+            for kind, processor, columns in runs:
+                rows = np.ones(len(spectra), bool) if kind is None else waters.kinds == kind
+                values = processor(spectra.take(rows), self._threads).values
+                for product, column in columns.items():
+                    for suffix in (suffix for suffix in ("", "_p05", "_p95") if column + suffix in values):
+                        whole = by_product.setdefault(product, {}).setdefault(
+                            "value" + suffix, np.full(len(rows), np.nan)
+                        )
+                        whole[rows] = values[column + suffix]
+            yield from (
+                Outcome(label, product, results) for product, results in by_product.items() if product in waters.truth
+            )
+
+    def spectra(self, waters: Waters, sizes: Sizes) -> Array:
+        """Every call draws the same random numbers, so that two runs differ by their perturbations alone."""
+        rrs, at = self.water_leaving(waters, sizes), self.bands.wavelengths
+        if waters.measured is not None:  # a real spectrum changes in the same proportion as its model
+            rrs = self._measured * rrs / self.water_leaving(waters, {})
+        white, added, relative, smooth = np.random.default_rng([self.study.seed, 1]).standard_normal((4, *rrs.shape))
+        if self.study.noise != "none":
+            noise = noise_from(self.study.noise)
+            sizes_, directions = np.linalg.eigh(noise.shared_covariance(at))
+            rrs = rrs + np.sqrt(noise.variance(rrs)) * white + smooth * np.sqrt(np.maximum(sizes_, 0)) @ directions.T
+
+        def size(name: str, neutral: float) -> Array:
+            return np.reshape(sizes.get(name, neutral), (-1, 1))
+
+        rrs = rrs * (size("gain", 1) + relative / size("snr", np.inf)) + size("offset", 0) + size("noise", 0) * added
+        rrs += size("atmosphere", 0) * Noise(0, 0, 1).atmosphere_error(at)
+        if "lost_band" in sizes:
+            away = np.abs(at - sizes["lost_band"])
+            rrs[:, (away == away.min()) & (away < 15)] = np.nan
+        return rrs
+
+    @cached_property
+    def _measured(self) -> Array:
+        measured = self.waters.measured
+        assert measured is not None
+        if self.study.sensors[self.sensor] is None:
+            return measured.rrs[:, [band.in_model for band in measured.bands]]
+        rrs = self.bands.resample(measured.bands.wavelengths, measured.rrs)
+        if measured.bands.sensor or not np.isfinite(rrs).any():
+            raise InputError(f"Only hyperspectral match-ups can be resampled to {self.sensor}. Leave sensors out.")
+        return rrs
+
+    def water_leaving(self, waters: Waters, sizes: Sizes) -> Array:
+        """Modelled Rrs under the perturbations that act in the water or on the bands."""
+        states = waters.states.copy()
+        for name in (name for name in sizes if name in TERMS and name != "offset"):
+            states[INDEX[name]] += sizes[name] if TERMS[name].scale == "linear" else np.log(sizes[name])
+        usual = Conditions()._asdict()
+        conditions = Conditions(
+            **{name: np.clip(value + sizes.get(name, 0), *LIMITS[name][:2]) for name, value in usual.items()}
+        )
+        if "bottom" in sizes:
+            secchi = simulated(self.study, states, waters.kinds).truth["secchi"]
+            states[INDEX["depth"] :] = terms.encode({"depth": sizes["bottom"] * secchi, **self.study.bottom})[
+                INDEX["depth"] :
+            ]
+        shifts = np.asarray(sizes.get("shift", 0.0))
+        if shifts.ndim:  # each distinct shift needs a model of its own
+            shifts = np.round(4 * shifts) / 4
+        shifts = np.broadcast_to(shifts, states.shape[1])
+        rrs = np.empty((states.shape[1], len(self.bands)))
+        for shift in np.unique(shifts).tolist():
+            model = self._model(shift, sizes.get("reflectance"), "bottom" in sizes)
+            rrs[shifts == shift] = model.rrs(states[:, shifts == shift], conditions.take(shifts == shift))
+        return rrs
+
+    def _model(self, shift: float, formula: str | None, shallow: bool) -> Model:
+        if (shift, formula, shallow) not in self._models:
+            physics = self.study.truth.physics
+            physics = replace(physics, reflectance=formula, coefficients=()) if formula else physics
+            bands = Bands(
+                tuple(Band(band.wavelength, np.clip(band.grid + shift, 350, 1100), band.weights) for band in self.bands)
+            )
+            self._models[shift, formula, shallow] = Model(bands, physics, shallow)
+        return self._models[shift, formula, shallow]

@@ -1,0 +1,106 @@
+"""Everything varied at once: Sobol and Morris indices, through SALib."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from lakelight.optional import need
+from lakelight.studies.bench import Bench, simulated
+from lakelight.studies.perturbations import PERTURBATIONS
+from rtcore import terms
+from rtcore.terms import INDEX, TERMS, WATER_TERMS
+from rtcore.typing import Array
+
+_MOST_BANDS = 22
+_WORST = np.log(10)  # errors are cut off at tenfold, which is also what a failure counts as
+
+Function = Callable[[Array], Mapping[Any, Array]]
+"""From points (samples, factors) in the unit cube to named outputs."""
+
+
+def analyse(
+    function: Function, factors: list[str], method: str, samples: int, seed: int
+) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Each output's name with one factor's index, its value, and half its 95 % confidence interval."""
+    need("SALib", "studies")
+    from SALib.analyze import morris as analyse_morris
+    from SALib.analyze import sobol as analyse_sobol
+    from SALib.sample import morris, sobol
+
+    problem = {"num_vars": len(factors), "names": factors, "bounds": [[0, 1]] * len(factors)}
+    seed += 1  # SALib takes 0 for no seed
+    if method == "sobol":
+        points = sobol.sample(problem, samples, calc_second_order=False, seed=seed)
+    else:
+        points = morris.sample(problem, max(samples // 8, 8), num_levels=6, seed=seed)
+    for output, values in function(points).items():
+        if np.ptp(values) == 0:
+            continue
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if method == "sobol":
+                found = analyse_sobol.analyze(problem, values, calc_second_order=False, seed=seed)
+                names = {"first": "S1", "total": "ST"}
+            else:
+                found = analyse_morris.analyze(problem, points, values, num_levels=6, seed=seed)
+                names = {"mu_star": "mu_star", "sigma": "sigma"}
+        for index, key in names.items():
+            confidences = found.get(f"{key}_conf", np.full(len(factors), np.nan))
+            for factor, value, confidence in zip(factors, found[key], confidences, strict=True):
+                yield (
+                    output,
+                    {"method": method, "index": index, "factor": factor, "value": value, "confidence": confidence},
+                )
+
+
+def indices(bench: Bench) -> Iterator[dict[str, Any]]:
+    """Of ln Rrs at each band, and of each algorithm's ln error.
+
+    The factors are independent: the water's terms, over their ranges or the central 95 % of the truth's prior, and the
+    perturbations of the measurement, evenly over their sizes.
+    """
+    study, pooled = bench.study, bench.study.truth.pooled
+    varied = [name for name in WATER_TERMS if name in study.ranges or (INDEX[name] in pooled.free and name != "offset")]
+    spans = {
+        name: (min(*sizes, neutral), max(*sizes, neutral))
+        for name, sizes in study.perturbations.items()
+        if (neutral := PERTURBATIONS[name].neutral) is not None and (name not in TERMS or name == "offset")
+    }
+    shown = np.unique(np.linspace(0, len(bench.bands) - 1, _MOST_BANDS).round().astype(int))
+
+    def run(points: Array) -> dict[Any, Array]:
+        states = np.repeat(terms.encode({}), len(points), axis=1)
+        states[: len(WATER_TERMS)], states[INDEX["offset"]] = pooled.mean[:, None], 0
+        for name, share in zip(varied, points.T, strict=False):
+            index = INDEX[name]
+            if name in study.ranges:
+                states[index] = np.interp(share, [0, 1], TERMS[name].encode(study.ranges[name]))
+            else:
+                states[index] += np.sqrt(pooled.covariance[index, index]) * ndtri(0.025 + 0.95 * share)
+        sizes = {
+            name: np.interp(share, [0, 1], span)
+            for (name, span), share in zip(spans.items(), points.T[len(varied) :], strict=True)
+        }
+        likeliest = np.argmin(
+            [
+                (((states[w.free] - w.mean[w.free, None]).T ** 2) / np.diag(w.covariance)[w.free]).sum(axis=1)
+                for w in study.truth.types
+            ],
+            axis=0,
+        )
+        waters = simulated(study, states, likeliest)
+        rrs = bench.water_leaving(waters, sizes)
+        outputs: dict[Any, Array] = {
+            ("Rrs", f"{bench.bands.wavelengths[band]:g}"): np.log(rrs[:, band]) for band in shown
+        }
+        for algorithm, product, results in bench.outcomes(waters, sizes):
+            error = np.log(np.where(results["value"] > 0, results["value"], 1e-30) / waters.truth[product])
+            outputs[product, algorithm] = np.clip(error, -_WORST, _WORST)
+        return outputs
+
+    for method in study.indices if varied or spans else ():
+        for (product, of), row in analyse(run, [*varied, *spans], method, study.index_samples, study.seed):
+            yield {"sensor": bench.sensor, "output": product, "of": of} | row

@@ -1,0 +1,39 @@
+"""What can go wrong between the water and the retrieval, which is never told of it."""
+
+from typing import NamedTuple
+
+from rtcore.terms import NUISANCE_TERMS, TERMS
+
+
+class Perturbation(NamedTuple):
+    """`neutral` is the size that changes nothing; None if the sizes are choices rather than amounts."""
+
+    description: str
+    unit: str
+    neutral: float | None
+    usual: tuple[float | str, ...]
+
+
+def _of_term(name: str) -> Perturbation:
+    term = TERMS[name]
+    if term.scale == "linear":
+        return Perturbation(term.description, f"{term.unit} added".removeprefix("1 "), 0.0, (-term.spread, term.spread))
+    return Perturbation(term.description, "factor" + " on the odds" * (term.scale == "logit"), 1.0, (0.7, 1.4))
+
+
+PERTURBATIONS = {
+    "noise": Perturbation("independent noise at each band", "1/sr", 0.0, (1e-4, 2e-4, 4e-4)),
+    "snr": Perturbation("noise in proportion to Rrs", "signal to noise", None, (100, 50, 20)),
+    "gain": Perturbation("an error of calibration at all bands", "factor", 1.0, (0.9, 0.95, 1.05, 1.1)),
+    "offset": Perturbation("leftover glint", "1/sr", 0.0, (-0.0005, 0.0005, 0.001)),
+    "shift": Perturbation("an error in wavelength", "nm", 0.0, (-2, -1, 1, 2)),
+    "atmosphere": Perturbation(
+        "a residual of atmospheric correction", "1/sr at 440 nm", 0.0, (-0.002, -0.001, 0.001, 0.002)
+    ),
+    **{name: _of_term(name) for name in NUISANCE_TERMS if name != "offset"},
+    "reflectance": Perturbation("another rrs(u) model", "model", None, ("lee1999", "gordon1988", "albert-mobley")),
+    "temperature": Perturbation("water temperature", "degC added", 0.0, (-10, 10)),
+    "sun_zenith": Perturbation("the sun's zenith angle", "degrees added", 0.0, (-20, 30)),
+    "bottom": Perturbation("an unnoticed bottom", "Secchi depths down", None, (1, 1.5, 2, 3)),
+    "lost_band": Perturbation("a missing band", "nm", None, (443, 560, 665, 709)),
+}

@@ -1,0 +1,149 @@
+"""A study's settings, checked before any work starts. `docs/sensitivity.md` describes them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from inversions.algorithms import CATALOGUE
+from inversions.noise import noise_from
+from lakelight.application import load_algorithms
+from lakelight.choices import DEFAULT_WAVELENGTHS, cover_terms, load_optics, target_bands
+from lakelight.files import PathLike, beside, existing
+from lakelight.inversion import METHODS
+from lakelight.studies.perturbations import PERTURBATIONS
+from rtcore import reflectance, terms
+from rtcore.bands import Bands
+from rtcore.document import Section
+from rtcore.errors import InputError, choose
+from rtcore.optics import Optics
+
+HYPERSPECTRAL, AS_MEASURED = "hyperspectral", "as-measured"
+BY_TYPE = "{type}"  # in an algorithm's options, it stands for each water's type
+INDEX_METHODS = ("sobol", "morris")
+_TOP_KEYS = ("title", "seed", "sensors", "algorithms", "waters", "truth", "retrieval", "perturbations", "indices")
+_USUAL_ALGORITHMS = ("chl_oc4", "chl_gons", "chl_ndci", "tsm_nechad", "tsm_huang_865", "cdom_kutser")
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    title: str
+    seed: int
+    sensors: dict[str, Bands | None]
+    algorithms: dict[str, Any]  # each one's label, and what `load_algorithms` or a method's name makes of it
+    count: int
+    ranges: dict[str, tuple[float, float]]
+    matchups: PathLike | None
+    noise: str | float
+    bottom: dict[str, float]
+    truth: Optics
+    retrieval: Optics
+    retrieval_noise: str | float
+    perturbations: dict[str, list[Any]]
+    indices: list[str]
+    index_samples: int
+
+    @classmethod
+    def of(cls, data: Mapping[str, Any], home: Path, sensor: PathLike | None = None, optics: Any = None) -> "Study":
+        """`home` is the file that relative paths start from. `sensor` and `optics` override the study's own."""
+        top = Section(data, _TOP_KEYS)
+        waters = top.section("waters", ("count", "ranges", "matchups", "noise", "bottom"))
+        truth = top.section("truth", ("optics", "reflectance"))
+        retrieval = top.section("retrieval", ("optics", "reflectance", "fix", "noise"))
+        indices = top.section("indices", ("methods", "samples"))
+        matchups = existing(beside(home, waters.text("matchups"))) if "matchups" in waters else None
+        names = (
+            [sensor]
+            if sensor
+            else [beside(home, name) for name in top.texts("sensors", AS_MEASURED if matchups else "olci")]
+        )
+        sensors = {Path(name).name: _bands(name, matchups is not None) for name in names}
+        noise = waters.get("noise", str | float, "a preset or a number", "none" if matchups else "field")
+        assumed = retrieval.get("noise", str | float, "a preset or a number", "field" if noise == "none" else noise)
+        for each in {noise, assumed} - {"none"}:
+            noise_from(each)
+        for method in (methods := indices.texts("methods", list(INDEX_METHODS))):
+            choose("kind of index", method, dict.fromkeys(INDEX_METHODS))
+        usual = [
+            "lsq",
+            *(
+                name
+                for name in _USUAL_ALGORITHMS
+                if any(bands and not CATALOGUE[name].missing(bands) for bands in sensors.values())
+            ),
+        ]
+        study = cls(
+            title=top.text("title", "Sensitivity study"),
+            seed=top.integer("seed", 0),
+            sensors=sensors,
+            algorithms=dict(_algorithm(name, home) for name in top.texts("algorithms", usual)),
+            count=waters.integer("count", 600, least=12),
+            ranges=_ranges(waters.section("ranges", terms.WATER_TERMS)),
+            matchups=matchups,
+            noise=noise,
+            bottom=cover_terms(waters.text("bottom", "sand")),
+            truth=_optics(truth, home, optics),
+            retrieval=_optics(retrieval, home, optics),
+            retrieval_noise=assumed,
+            perturbations=_perturbations(top),
+            indices=methods,
+            index_samples=1 << (indices.integer("samples", 512, least=16) - 1).bit_length(),
+        )
+        if not study.sensors or not study.algorithms:
+            raise InputError("A study needs at least one sensor and one algorithm.")
+        for spec in study.algorithms.values():
+            for water in study.truth.types if BY_TYPE in spec else study.truth.types[:1] * (spec not in METHODS):
+                load_algorithms(spec.replace(BY_TYPE, water.name))
+        return study
+
+
+def _bands(name: PathLike, has_matchups: bool) -> Bands | None:
+    if name == AS_MEASURED and has_matchups:
+        return None
+    return target_bands(None, DEFAULT_WAVELENGTHS) if name == HYPERSPECTRAL else target_bands(name, None)
+
+
+def _algorithm(name: str, home: Path) -> tuple[str, str]:
+    """`LABEL = SPEC` gives an algorithm a name of its own."""
+    label, _, spec = name.rpartition(" = ")
+    return label or spec.removesuffix(".toml"), str(beside(home, spec))
+
+
+def _ranges(section: Section) -> dict[str, tuple[float, float]]:
+    ranges = {}
+    for name in section:
+        low, high = section.array(name, (2,))
+        terms.check(name, [low, high])
+        if low > high or (low == 0 and terms.TERMS[name].scale == "log"):
+            raise section.refuse(name, "[low, high], rising, and above zero for a concentration or a scale")
+        ranges[name] = (low, high)
+    return ranges
+
+
+def _optics(section: Section, home: Path, override: Any) -> Optics:
+    name = override or (beside(home, section.text("optics")) if "optics" in section else None)
+    return load_optics(name, reflectance=section.text("reflectance", "") or None, fix=section.texts("fix", []))
+
+
+def _perturbations(top: Section) -> dict[str, list[Any]]:
+    if "perturbations" not in top:
+        return {name: list(each.usual) for name, each in PERTURBATIONS.items()}
+    section = top.section("perturbations", PERTURBATIONS)
+    found: dict[str, list[Any]] = {}
+    for name in section:
+        if section.data[name] is True:
+            found[name] = list(PERTURBATIONS[name].usual)
+        elif name == "reflectance":
+            found[name] = [
+                model for model in section.texts(name) if choose("reflectance model", model, reflectance.MODELS)
+            ]
+        else:
+            sizes, positive = section.array(name), PERTURBATIONS[name].neutral != 0 or name == "noise"
+            if not sizes.size or (positive and sizes.min() <= 0):
+                raise section.refuse(name, "true, or a list of sizes" + " above zero" * positive)
+            found[name] = sizes.tolist()
+    if max(np.abs(found.get("shift", [0]))) > 20:
+        raise section.refuse("shift", "within 20 nm")
+    return found
