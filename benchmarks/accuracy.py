@@ -12,7 +12,8 @@ import pandas as pd
 
 import lakelight
 from inversions import metrics
-from tests.support import REFERENCE_DATA
+from inversions.algorithms import CATALOGUE
+from tests.support import REFERENCE_DATA, spectra_of
 
 LAB = {"chl": "Chla", "tsm": "TSS", "cdom": "aCDOM440", "secchi": "Secchi_depth"}
 FOLDER = Path(sys.argv[1])
@@ -96,7 +97,24 @@ def flags():
     )
 
 
-SECTIONS = {section.__name__: section for section in (gloria, other_sets, local, methods, flags)}
+def algorithms():
+    table, rows = matchups("gloria_olci"), []
+    bands, inverted = spectra_of(table).bands, out_of_fold(table)
+    for name, algorithm in CATALOGUE.items():
+        if algorithm.product in LAB and not algorithm.missing(bands):
+            has_bands = np.isfinite(algorithm.sampler(bands)(spectra_of(table).rrs)).all(axis=0)
+            measured = np.where(has_bands, table[LAB[algorithm.product]], np.nan)
+            own = metrics.score(lakelight.apply(table, algorithm=name), name + algorithm.scored, measured)
+            ours = metrics.score(inverted, algorithm.product, measured)
+            rows.append([name, own["count"], own["failures"], own["error"], own["bias"], ours["error"]])
+    columns = ["algorithm", "rows", "failures", "error", "bias", "error of invert"]
+    print(f"\nGLORIA's rows with each algorithm's bands\n{pd.DataFrame(rows, columns=columns).round(0).to_string()}")
+    for lake in ("Lake Taihu", "Lake Chao"):
+        model = lakelight.fit(matchups("china_lakes_1nm"), target="tsm", model="factor", where={"Lake": lake})
+        print(f"\nFactor analysis, {lake}\n{model.variance_shares.round(1)}\n{model.scores}")
+
+
+SECTIONS = {section.__name__: section for section in (gloria, other_sets, local, methods, flags, algorithms)}
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from lakelight.jobs.read import read
     from lakelight.jobs.resample import resample
     from lakelight.jobs.sensitivity import sensitivity
-    from lakelight.jobs.solve import solve
+    from lakelight.jobs.solve import fit_reflectance, solve
     from lakelight.jobs.validate import validate
     from lut.table import LookupTable
     from rtcore.errors import InputError
@@ -34,6 +34,7 @@ __all__ = [
     "apply",
     "calibrate",
     "fit",
+    "fit_reflectance",
     "forward",
     "invert",
     "kd_profile",
@@ -64,6 +65,7 @@ _HOMES = {
     "kd_profile": "lakelight.jobs.radiometry",
     "sensitivity": "lakelight.jobs.sensitivity",
     "solve": "lakelight.jobs.solve",
+    "fit_reflectance": "lakelight.jobs.solve",
     "forward": "lakelight.jobs.forward",
     "invert": "lakelight.jobs.invert",
     "list_names": "lakelight.jobs.listing",

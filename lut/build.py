@@ -1,9 +1,11 @@
 """Write a table slab by slab. Until it is whole it has another name, and counts its finished slabs."""
 
+import functools
 import itertools
 import math
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -16,7 +18,7 @@ from rtcore.errors import InputError
 from rtcore.jit.threads import Progress, chunks, parallel, silent
 from rtcore.typing import Array
 
-_SLAB_VALUES = 600_000
+_SLAB_VALUES, _EXACT_SLAB_VALUES = 600_000, 100
 _SPARE_BYTES = 20_000_000
 
 Slab = tuple[slice, ...]
@@ -26,8 +28,17 @@ def partial_path(path: Path) -> Path:
     return path.with_name(path.name + ".partial")
 
 
-def build(recipe: Recipe, path: Path, threads: int | None = None, progress: Progress = silent) -> int:
-    """Build the table, or finish an interrupted build of the same recipe. Returns the nodes that were already done."""
+def build(
+    recipe: Recipe,
+    path: Path,
+    threads: int | None = None,
+    progress: Progress = silent,
+    elsewhere: Callable[..., None] | None = None,
+) -> int:
+    """Build the table, or finish an interrupted build of the same recipe. Returns the nodes that were already done.
+
+    `elsewhere(work, items, keep)` takes the place of threads. It must hand the results to `keep` in order.
+    """
     recipe, partial = Recipe.from_text(recipe.text), partial_path(path)  # built from exactly what the file records
     _check_room(recipe, partial)
     recipe.rrs(recipe.inputs([np.zeros(1, int)] * len(recipe.axes)))  # any complaint comes before there is a file
@@ -38,29 +49,41 @@ def build(recipe: Recipe, path: Path, threads: int | None = None, progress: Prog
             math.prod(part.stop - part.start for part in slab) for slab in itertools.islice(_slabs(recipe), done)
         )
         progress(reused)
-        for slab, rrs in parallel(
-            lambda slab: (slab, _compute(recipe, slab)), itertools.islice(_slabs(recipe), done, None), threads
-        ):
+
+        def keep(result: tuple[Slab, Array]) -> None:
+            slab, rrs = result
             values.write_direct(rrs, dest_sel=slab)
             file.flush()
-            counter[()] = done = done + 1
+            counter[()] += 1
             progress(rrs.size // len(recipe.bands))
+
+        left = itertools.islice(_slabs(recipe), done, None)
+        if elsewhere is None:
+            for result in parallel(functools.partial(_compute, recipe), left, threads):
+                keep(result)
+        else:
+            elsewhere(functools.partial(_compute, replace(recipe)), left, keep)  # a copy, without its compiled model
         del file[SLABS_DONE]
     partial.replace(path)
     return reused
 
 
+def _slab_values(recipe: Recipe) -> int:
+    return _SLAB_VALUES if recipe.exact is None else _EXACT_SLAB_VALUES
+
+
 def _slabs(recipe: Recipe) -> Iterator[Slab]:
     """Runs of nodes that are contiguous in the file."""
-    shape, most = recipe.shape, max(_SLAB_VALUES // len(recipe.bands), 1)
+    shape, most = recipe.shape, max(_slab_values(recipe) // len(recipe.bands), 1)
     split = next(index for index in range(len(shape)) if math.prod(shape[index + 1 :]) <= most)
     steps = [1] * split + [most // math.prod(shape[split + 1 :]), *shape[split + 1 :]]
     return itertools.product(*(chunks(size, step) for size, step in zip(shape, steps, strict=True)))
 
 
-def _compute(recipe: Recipe, slab: Slab) -> Array:
+def _compute(recipe: Recipe, slab: Slab) -> tuple[Slab, Array]:
     indices = np.ix_(*(np.arange(part.start, part.stop) for part in slab))
-    return np.ascontiguousarray(recipe.rrs(recipe.inputs(indices))).reshape(*(index.size for index in indices), -1)
+    rrs = np.ascontiguousarray(recipe.rrs(recipe.inputs(indices)))
+    return slab, rrs.reshape(*(index.size for index in indices), -1)
 
 
 def _check_room(recipe: Recipe, partial: Path) -> None:
@@ -80,7 +103,7 @@ def _resume(recipe: Recipe, partial: Path) -> h5py.File | None:
         raise InputError(f"{partial} is being written by another build. Wait for it, or choose another name.") from None
     except OSError:
         return None
-    same_slabs = SLABS_DONE in file and file[SLABS_DONE].attrs.get("slab_values") == _SLAB_VALUES
+    same_slabs = SLABS_DONE in file and file[SLABS_DONE].attrs.get("slab_values") == _slab_values(recipe)
     if same_slabs and file.attrs.get("recipe") == recipe.text:
         return file
     file.close()
@@ -104,6 +127,6 @@ def _create(recipe: Recipe, partial: Path) -> h5py.File:
             scale.attrs["units"] = UNITS.get(name, "nm")
         scale.make_scale(name)
         dimension.attach_scale(scale)
-    file.create_dataset(SLABS_DONE, data=0).attrs["slab_values"] = _SLAB_VALUES
+    file.create_dataset(SLABS_DONE, data=0).attrs["slab_values"] = _slab_values(recipe)
     file.flush()
     return file

@@ -3,7 +3,7 @@
 import math
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from rtcore.bands import Band, Bands
 from rtcore.conditions import Conditions
 from rtcore.document import Section, to_toml
 from rtcore.errors import InputError
+from rtcore.exact.engine import Exact, exact_rrs
 from rtcore.jit.vector import SINGLE
 from rtcore.model import Model
 from rtcore.optics import Optics
@@ -26,11 +27,15 @@ _MUD = {"plant_cover": 0.0, "sand_share": 0.0}
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """Axes, bands and optics. A term with no axis takes the value that `forward` would give it."""
+    """Axes, bands, optics, and the exact solver if it is the engine.
+
+    A term with no axis takes the value that `forward` would give it.
+    """
 
     axes: tuple[Axis, ...]
     bands: Bands
     optics: Optics
+    exact: Exact | None = None
 
     def __post_init__(self) -> None:
         names = set(self.names)
@@ -85,7 +90,9 @@ class Recipe:
 
     def rrs(self, inputs: Mapping[str, Array]) -> Array:
         """(points, bands)."""
-        return self.model.rrs(*self.waters(inputs))
+        if self.exact is None:
+            return self.model.rrs(*self.waters(inputs))
+        return exact_rrs(self.model, self.exact, *self.waters(inputs)).astype(np.float32)
 
     @cached_property
     def text(self) -> str:
@@ -101,19 +108,20 @@ class Recipe:
         ]
         axes = {axis.name: axis.values.tolist() for axis in self.axes}
         optics = optics_format.to_document(self.optics)
-        return to_toml({"sensor": self.bands.sensor, "axes": axes, "bands": bands, "optics": optics})
+        engine = {} if self.exact is None else {"exact": asdict(self.exact)}
+        return to_toml({"sensor": self.bands.sensor, "axes": axes, "bands": bands, "optics": optics} | engine)
 
     @classmethod
     def from_text(cls, text: str) -> "Recipe":
         data: dict[str, Any] = tomllib.loads(text)
-        top = Section(data, ("sensor", "axes", "bands", "optics"))
+        top = Section(data, ("sensor", "axes", "bands", "optics", "exact"))
         bands = tuple(
             Band(each.number("wavelength"), each.array("grid"), each.array("weights"), each.text("name"))
             for each in top.sections("bands", ("name", "wavelength", "grid", "weights"))
         )
         axes = tuple(Axis.parse(name, values) for name, values in top.section("axes", None).data.items())
-        recipe = cls(
-            axes, Bands(bands, top.text("sensor")), optics_format.from_document(top.section("optics", None).data)
-        )
+        optics = optics_format.from_document(top.section("optics", None).data)
+        exact = Exact.from_section(top, "exact") if "exact" in top else None
+        recipe = cls(axes, Bands(bands, top.text("sensor")), optics, exact)
         recipe.__dict__["text"] = text  # rounding it a second time could change it
         return recipe

@@ -119,6 +119,7 @@ def read_values(table: LookupTable, where: tuple[Any, ...]) -> Array:
 def interpolation_errors(table: LookupTable, count: int = 300) -> Array:
     """Relative errors (points, bands) against the model, at the centres of randomly chosen cells."""
     rng, recipe = np.random.default_rng(0), recipe_of(table)
+    count = count if recipe.exact is None else count // 20
     point: dict[str, Array] = {}
     inputs: dict[str, Array] = {}
     for axis in recipe.axes:

@@ -147,6 +147,9 @@ class DeepModel(NamedTuple):
 
 MODELS = {
     "lee2011": DeepModel(lee_2011, "Lee et al. 2011; follows the sun angle", above_surface=True),
+    "two-term": DeepModel(
+        two_term, "Lee et al. 2011's form, as fit-reflectance writes it", tuple(g[1] for g in _LEE_2011_G), True
+    ),
     "lee2004": DeepModel(lee_2004, "Lee et al. 2004"),
     "lee1999": DeepModel(quadratic, "Lee et al. 1999", (0.084, 0.170)),
     "lee1998": DeepModel(lee_1998, "Lee et al. 1998"),

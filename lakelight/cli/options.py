@@ -10,6 +10,8 @@ from lakelight.cli.app import given
 
 READING, MODEL, WATER, FIT, SCENES = "Reading the input", "Optics", "The water", "The fit", "Scenes"
 
+EXACT = "The exact solver"
+
 
 def option(text: str, metavar: str | None = None, *flags: str, panel: str | None = None) -> Any:
     return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
@@ -27,6 +29,7 @@ Noise = Annotated[str | None, option("field, satellite, or a deviation in 1/sr."
 FitRange = Annotated[str | None, option("Wavelengths to fit; by default 400:900.", "NM:NM", panel=FIT)]
 Seed = Annotated[int | None, option("For random numbers; by default 0.", "N", panel=FIT)]
 Encoding = Annotated[str | None, option("A text file's encoding, such as gbk.", "NAME", panel=READING)]
+Scheduler = Annotated[str | None, option("Run on this Dask cluster.", "ADDRESS")]
 Report = Annotated[Path | None, option("Also write a report, as one page.", "FILE.html")]
 Bottom = Annotated[
     str | None, option("sand, mud, plants, a mix such as sand=0.7,plants=0.3, or an albedo file.", "KIND", panel=WATER)
@@ -72,6 +75,20 @@ def water_options(
     return given(**locals())
 
 
+def exact_options(
+    phase: Annotated[
+        str | None,
+        option("The particles': fournier-forand:0.0183 (bb/b), henyey-greenstein:G or a file.", "KIND", panel=EXACT),
+    ] = None,
+    wind: Annotated[float | None, option("Wind in m/s; by default a flat surface.", "X", panel=EXACT)] = None,
+    diffuse: Annotated[float | None, option("The sky's share of Ed; by default 0.", "X", panel=EXACT)] = None,
+    view_azimuth: Annotated[float | None, option("Degrees from the sun; by default 135.", "X", panel=EXACT)] = None,
+    precision: Annotated[float | None, option("Relative error of Rrs; by default 0.01.", "X", panel=EXACT)] = None,
+    seed: Annotated[int | None, option("For random numbers; by default 0.", "N", panel=EXACT)] = None,
+) -> dict[str, Any]:
+    return given(**locals())
+
+
 def condition_options(
     temperature: Annotated[str | None, option("Water temperature, degC.", "X|COLUMN", panel=WATER)] = None,
     salinity: Annotated[str | None, option("Salinity, PSU.", "X|COLUMN", panel=WATER)] = None,
@@ -104,7 +121,7 @@ def scene_options(
     unmask: Annotated[
         list[str] | None, option("Keep pixels with these flags, land or all.", "LIST", panel=SCENES)
     ] = None,
-    scheduler: Annotated[str | None, option("Run on this Dask cluster.", "ADDRESS", panel=SCENES)] = None,
+    scheduler: Scheduler = None,
     skip_finished: Annotated[
         bool, option("Leave finished outputs alone.", None, "--skip-finished", panel=SCENES)
     ] = False,

@@ -1,6 +1,7 @@
 """Commands for look-up tables."""
 
 import textwrap
+from inspect import signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,7 +17,7 @@ app.add_typer(tables, name="lut")
 
 
 @tables.command()
-@with_options(options.optics_options)
+@with_options(options.optics_options, options.exact_options)
 def build(
     output: Annotated[Path, option("The HDF5 file to write.", "FILE", "--output", "-o")],
     recipe: Annotated[Path | None, typer.Argument(help="A TOML file of settings, or a table to rebuild.")] = None,
@@ -25,11 +26,15 @@ def build(
     axis: Annotated[
         list[str] | None, option("An axis, as chl=1:300:40:log, sun_zenith=0:60:7 or bottom=sand,mud.", "NAME=VALUES")
     ] = None,
+    exact: Annotated[bool, option("Compute the nodes with the Monte Carlo solver.", None, "--exact")] = False,
     threads: Threads = None,
+    scheduler: options.Scheduler = None,
     **settings: Any,
 ) -> None:
     """Build a table of Rrs. Run it again to finish an interrupted build."""
     axes = {name.strip(): values for name, _, values in (item.partition("=") for item in axis or ())}
+    solver = {name: settings.pop(name) for name in signature(options.exact_options).parameters if name in settings}
+    settings |= {"exact": solver or exact, "scheduler": scheduler}
     lakelight.lut_build(recipe, output, sensor=sensor, wavelengths=wavelengths, axes=axes, threads=threads, **settings)
     wrote(output)
 

@@ -6,6 +6,8 @@ import sys
 import time
 import uuid
 from collections.abc import Mapping
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +16,17 @@ import numpy as np
 import lakelight
 from inversions.posterior import Posterior
 from lakelight.choices import OpticsLike, Wavelengths, load_optics, target_bands
+from lakelight.exact_settings import exact_settings
 from lakelight.files import PathLike, beside, check_output, existing, naming, read_toml
 from lakelight.messages import log, plural, progress
+from lakelight.tasks import on_cluster
 from lut.axes import DEFAULT_AXES, DEFAULT_DEPTHS, Axis
 from lut.build import build
 from lut.recipe import Recipe
 from lut.table import VERSION, LookupTable, describe_size, interpolation_errors, recipe_of
 from rtcore.document import Section
 from rtcore.errors import InputError
+from rtcore.exact.engine import Exact
 
 
 def lut_build(
@@ -32,7 +37,9 @@ def lut_build(
     wavelengths: Wavelengths | None = None,
     axes: Mapping[str, Any] | None = None,
     optics: OpticsLike = None,
+    exact: bool | Mapping[str, Any] = False,
     threads: int | None = None,
+    scheduler: Any = None,
 ) -> LookupTable:
     """Build a table of Rrs in HDF5. Running it again after an interruption carries on where it stopped.
 
@@ -45,7 +52,9 @@ def lut_build(
         axes: For any term, condition or `bottom`: `start:stop:count`, `start:stop:count:log`, or a list of values.
             chl, tsm and cdom have default axes.
         optics: They supply the formulas, and the typical value of each term with no axis.
+        exact: True, or settings as for `solve`, to compute the nodes with the Monte Carlo solver.
         threads: The default is one per core.
+        scheduler: A Dask scheduler's address, or a client, to build on.
     """
     if output is None:
         raise InputError("Give an output file for the table, such as table.h5.")
@@ -59,12 +68,16 @@ def lut_build(
         if "bands" in stored and sensor is None and wavelengths is None
         else target_bands(sensor, wavelengths)
     )
-    made = Recipe(tuple(parsed.values()), bands, load_optics(optics or stored.get("optics")))
+    engine = stored.get("exact")
+    if exact is not False:
+        engine = exact_settings((asdict(engine) if engine else {}) | ({} if exact is True else dict(exact)))
+    made = Recipe(tuple(parsed.values()), bands, load_optics(optics or stored.get("optics")), engine)
+    elsewhere = None if scheduler is None else partial(on_cluster, scheduler=scheduler)
     shape = " x ".join(f"{len(axis)} {axis.name}" for axis in made.axes)
     log.info(f"Building {made.nodes:,} nodes ({shape}) at {plural(len(bands), 'band')}: {describe_size(made.size)}.")
     began = time.perf_counter()
     with progress("Building", made.nodes) as advance:
-        reused = build(made, Path(output).expanduser(), threads, advance)
+        reused = build(made, Path(output).expanduser(), threads, advance, elsewhere)
     resumed = f", carrying on after {reused:,} nodes" if reused else ""
     log.info(f"Built in {time.perf_counter() - began:.1f} s{resumed}.")
     return LookupTable(output)
@@ -80,7 +93,7 @@ def lut_info(table: PathLike) -> dict[str, Any]:
         "sensor": recipe.bands.sensor,
         "wavelengths": opened.wavelengths.tolist(),
         "optics": recipe.optics.name,
-        "reflectance": recipe.optics.physics.reflectance,
+        "reflectance": "the exact solver" if recipe.exact else recipe.optics.physics.reflectance,
         "axes": {axis.name: axis.describe() for axis in recipe.axes},
         "median_error": float(np.median(errors)),
         "largest_error": float(errors.max()),
@@ -94,11 +107,13 @@ def _stored_settings(path: Path) -> dict[str, Any]:
             "axes": {axis.name: axis.values for axis in recipe.axes},
             "bands": recipe.bands,
             "optics": recipe.optics,
+            "exact": recipe.exact,
         }
-    top = Section(read_toml(path), ("sensor", "wavelengths", "optics", "axes"))
+    top = Section(read_toml(path), ("sensor", "wavelengths", "optics", "axes", "exact"))
     sensor, optics = (beside(path, top.text(key)) if key in top else None for key in ("sensor", "optics"))
     bands = target_bands(sensor, top.get("wavelengths", str | list, "text such as '400:900:5', or a list", None))
-    return {"axes": dict(top.section("axes", None).data), "bands": bands, "optics": optics}
+    exact = Exact.from_section(top, "exact") if "exact" in top else None
+    return {"axes": dict(top.section("axes", None).data), "bands": bands, "optics": optics, "exact": exact}
 
 
 def default_table(posterior: Posterior, shallow: bool) -> LookupTable:

@@ -27,7 +27,8 @@ def intervals(result: Mapping[str, Array], name: str, *, ax: Axes = None) -> Axe
             markersize=3,
             elinewidth=0.8,
         )
-        ax.set_xlabel("Row").axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+        ax.set_xlabel("Row")
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     else:
         order = np.argsort(values)[: np.isfinite(values).sum()]
         picked = order[np.linspace(0, len(order) - 1, min(len(order), 300)).astype(int)]

@@ -28,7 +28,7 @@ def study_report(study: Study, count: int, tables: Tables, unable: list[str]) ->
         "added noise": study.noise,
         "sensors": list(study.sensors),
         "algorithms": list(study.algorithms),
-        "truth": f"{study.truth.name}, with {study.truth.physics.reflectance}",
+        "truth": f"{study.truth.name}, with {study.exact or study.truth.physics.reflectance}",
         "retrieval": (
             f"{study.retrieval.name}, with {study.retrieval.physics.reflectance} and {study.retrieval_noise} noise"
         ),
@@ -52,11 +52,15 @@ def study_report(study: Study, count: int, tables: Tables, unable: list[str]) ->
 def _provenance(study: Study, count: int) -> str:
     if study.matchups:
         return f"The waters are {count} real match-ups. The perturbations of them are simulated."
+    if study.exact:
+        return (
+            "The waters are simulated with the exact solver, and the retrieval uses a formula. "
+            "The perturbations' effects and the Sobol and Morris indices come from the truth's formula."
+        )
     if to_document(study.truth) == to_document(study.retrieval):
         return (
-            "The waters are simulated, and truth and retrieval use the same optics and model. That "
-            "flatters the inversion, "
-            "and its intervals, which allow for real lakes, cover too often."
+            "The waters are simulated, and truth and retrieval use the same optics and model. "
+            "That flatters the inversion, and its intervals, which allow for real lakes, cover too often."
         )
     shared = " They share the rrs(u) model." * (study.truth.physics.reflectance == study.retrieval.physics.reflectance)
     return f"The waters are simulated. Truth and retrieval differ in their optics or their model.{shared}"

@@ -2,20 +2,17 @@
 
 import threading
 import uuid
-from collections import Counter, deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from inversions.flags import Flag
-from lakelight.optional import need
 from lakelight.processing import Job, Processor
 from lakelight.scenes.layers import Window, close_files
 from lakelight.scenes.scene import Scene
-from rtcore.errors import InputError
-from rtcore.jit.threads import thread_count
+from lakelight.tasks import on_cluster, on_threads
 from rtcore.typing import Array
 
 _prepared: dict[str, Processor] = {}  # on each worker, for the scene in hand
@@ -39,63 +36,6 @@ def process(scene: Scene, processor: Processor, names: list[str], window: Window
         for name, plane in planes.items():
             plane[block.usable] = retrieval.flags if name == "flags" else retrieval.values[name]
     return Maps(window, {name: plane.reshape(shape) for name, plane in planes.items()}, block.removed)
-
-
-def on_threads(work: Callable[[Any], Any], items: list[Any], keep: Callable[[Any], None], threads: int | None) -> None:
-    """Each task hands its result to `keep` and returns nothing, so that finished blocks do not pile up."""
-    import dask
-
-    lock, stopped = threading.Lock(), threading.Event()
-
-    def task(index: int) -> None:
-        result = work(items[index])
-        with lock:
-            if not stopped.is_set():
-                keep(result)
-
-    try:
-        tasks = [dask.delayed(task, pure=False)(index) for index in range(len(items))]
-        dask.compute(*tasks, scheduler="threads", num_workers=thread_count(threads))
-    finally:
-        with lock:  # after an error or an interrupt, tasks still running must not write to a closed file
-            stopped.set()
-
-
-@contextmanager
-def connect(scheduler: Any) -> Iterator[Any]:
-    """A client for a scheduler's address, or the user's own client."""
-    distributed = need("distributed", "cluster")
-    if isinstance(scheduler, distributed.Client):
-        yield scheduler
-        return
-    try:
-        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(f"No Dask scheduler answers at {scheduler}. Give its address, as tcp://HOST:8786.") from None
-    with client:
-        yield client
-
-
-def on_cluster(work: Callable[[Any], Any], items: list[Any], keep: Callable[[Any], None], scheduler: Any) -> None:
-    """Keeps a few tasks per worker in flight. Dask runs a lost worker's tasks again elsewhere."""
-    with connect(scheduler) as client:
-        from distributed import KilledWorker
-
-        if not client.nthreads():
-            raise InputError(f"The Dask scheduler at {client.scheduler.address} has no workers. Start some.")
-        running: deque[Any] = deque()
-        ahead = 2 * sum(client.nthreads().values())
-        try:
-            for item in items:
-                running.append(client.submit(work, item, pure=False))
-                if len(running) > ahead:
-                    keep(running.popleft().result())
-            while running:
-                keep(running.popleft().result())
-        except KilledWorker:
-            raise InputError("A block killed every worker that tried it. Give the workers more memory.") from None
-        finally:
-            client.cancel(list(running))
 
 
 class RemoteWork(NamedTuple):

@@ -21,6 +21,7 @@ from rtcore import terms
 from rtcore.bands import Band, Bands
 from rtcore.conditions import LIMITS, Conditions
 from rtcore.errors import InputError
+from rtcore.exact.engine import exact_rrs
 from rtcore.model import Model
 from rtcore.optics import PRODUCTS
 from rtcore.terms import CONSTITUENTS, INDEX, TERMS
@@ -121,6 +122,8 @@ class Bench:
         rrs, at = self.water_leaving(waters, sizes), self.bands.wavelengths
         if waters.measured is not None:  # a real spectrum changes in the same proportion as its model
             rrs = self._measured * rrs / self.water_leaving(waters, {})
+        elif self.study.exact is not None and waters is self.waters:  # and so does an exact one
+            rrs = self._exact * rrs / self.water_leaving(waters, {})
         white, added, relative, smooth = np.random.default_rng([self.study.seed, 1]).standard_normal((4, *rrs.shape))
         if self.study.noise != "none":
             noise = noise_from(self.study.noise)
@@ -136,6 +139,11 @@ class Bench:
             away = np.abs(at - sizes["lost_band"])
             rrs[:, (away == away.min()) & (away < 15)] = np.nan
         return rrs
+
+    @cached_property
+    def _exact(self) -> Array:
+        assert self.study.exact is not None
+        return exact_rrs(self._model(0, None, False), self.study.exact, self.waters.states, Conditions(), self._threads)
 
     @cached_property
     def _measured(self) -> Array:

@@ -18,6 +18,7 @@ from rtcore import reflectance, terms
 from rtcore.bands import Bands
 from rtcore.document import Section
 from rtcore.errors import InputError, choose
+from rtcore.exact.engine import Exact
 from rtcore.optics import Optics
 
 HYPERSPECTRAL, AS_MEASURED = "hyperspectral", "as-measured"
@@ -39,6 +40,7 @@ class Study:
     noise: str | float
     bottom: dict[str, float]
     truth: Optics
+    exact: Exact | None
     retrieval: Optics
     retrieval_noise: str | float
     perturbations: dict[str, list[Any]]
@@ -50,7 +52,7 @@ class Study:
         """`home` is the file that relative paths start from. `sensor` and `optics` override the study's own."""
         top = Section(data, _TOP_KEYS)
         waters = top.section("waters", ("count", "ranges", "matchups", "noise", "bottom"))
-        truth = top.section("truth", ("optics", "reflectance"))
+        truth = top.section("truth", ("optics", "reflectance", "exact"))
         retrieval = top.section("retrieval", ("optics", "reflectance", "fix", "noise"))
         indices = top.section("indices", ("methods", "samples"))
         matchups = existing(beside(home, waters.text("matchups"))) if "matchups" in waters else None
@@ -85,12 +87,15 @@ class Study:
             noise=noise,
             bottom=cover_terms(waters.text("bottom", "sand")),
             truth=_optics(truth, home, optics),
+            exact=Exact.from_section(truth, "exact") if "exact" in truth else None,
             retrieval=_optics(retrieval, home, optics),
             retrieval_noise=assumed,
             perturbations=_perturbations(top),
             indices=methods,
             index_samples=1 << (indices.integer("samples", 512, least=16) - 1).bit_length(),
         )
+        if study.exact and matchups:
+            raise InputError("Match-ups are their own truth. Leave out truth.exact or waters.matchups.")
         if not study.sensors or not study.algorithms:
             raise InputError("A study needs at least one sensor and one algorithm.")
         for spec in study.algorithms.values():
