@@ -79,7 +79,7 @@ def learn(matchups: Matchups, start: Assumptions, types: int | None, seed: int =
 
 
 def _fit(posterior: Posterior, observations: Observations) -> Estimate:
-    return LeastSquares(posterior, tolerance=0.05, stages=(2, 8))(observations)
+    return LeastSquares(posterior, tolerance=0.05, stages=(3, 8))(observations)
 
 
 def _mean_states(estimate: Estimate) -> Array:

@@ -24,6 +24,26 @@ def progress(description: str, total: int) -> Iterator[Progress]:
         yield lambda done: bar.advance(task, done)
 
 
+@contextmanager
+def announcing_compilation() -> Iterator[None]:
+    """Explain the wait, once, if a kernel is not in the cache."""
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        said = False
+
+        def on_start(self, _: object) -> None:
+            if not self.said:
+                log.info("Compiling for this computer. That takes some seconds, and only the first time.")
+            self.said = True
+
+        def on_end(self, _: object) -> None:
+            """Nothing more to say."""
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
+
+
 def plural(count: int, one: str, many: str = "") -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 

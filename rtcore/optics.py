@@ -84,7 +84,7 @@ class WaterType:
 
 @dataclass(frozen=True, eq=False)
 class Optics:
-    """A mixture of water types, with the physics they were learned under.
+    """A mixture of water types, with the physics they were learned under. Only `name` and `source` are public.
 
     `knots` are the wavelengths in nm at which the types state their model error. `tails` is the degrees of freedom
     of that error's Student-t distribution; infinity makes it normal.

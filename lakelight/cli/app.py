@@ -42,10 +42,13 @@ def with_options(*groups: Callable[..., dict[str, Any]]) -> Callable[[Command], 
 
         @functools.wraps(command)
         def run(**options: Any) -> None:
+            from lakelight.messages import announcing_compilation
+
             _protect_inputs(options)
             for group, names in members.items():
                 options |= group(**{name: options.pop(name) for name in names})
-            command(**options)
+            with announcing_compilation():
+                command(**options)
 
         keywords = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in everything]
         run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]

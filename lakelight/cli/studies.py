@@ -6,11 +6,12 @@ from typing import Annotated
 import typer
 
 import lakelight
-from lakelight.cli.app import app
+from lakelight.cli.app import app, with_options
 from lakelight.cli.options import TargetSensor, Threads, option
 
 
 @app.command()
+@with_options()
 def sensitivity(
     folder: Annotated[Path, option("The folder for the report and its tables.", "DIR", "--output", "-o")],
     study: Annotated[Path | None, typer.Argument(help="A TOML file; by default a general study.")] = None,

@@ -1,0 +1,57 @@
+"""The public interface, one promise a line: `python -m tests.surface > tests/public_surface.txt`."""
+
+import dataclasses
+import inspect
+
+import typer
+
+import lakelight
+import lakelight.plots
+import rtcore.exact
+from lakelight.cli import app
+from lakelight.reading import Reading
+
+
+def arguments(name, function):
+    yield name
+    for place, each in enumerate(inspect.signature(function).parameters.values()):
+        if each.name != "self" and not each.name.startswith("_") and each.kind != each.VAR_KEYWORD:
+            position = "" if each.kind == each.KEYWORD_ONLY else f" at {place}"
+            yield f"{name}({each.name}){position}{' required' * (each.default is each.empty)}"
+
+
+def members(name, cls):
+    yield name
+    fields = [each.name for each in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
+    for member in ["name", "source"] if cls is lakelight.Optics else sorted({*fields, *vars(cls)}):
+        if not member.startswith("_"):
+            value = getattr(cls, member, None)
+            yield from (
+                arguments(f"{name}.{member}", value)
+                if inspect.isroutine(value) and callable(value)
+                else [f"{name}.{member}"]
+            )
+    if cls in (lakelight.LookupTable, rtcore.exact.Column, rtcore.exact.Layer, rtcore.exact.Lighting):
+        yield from arguments(name, cls)
+
+
+def flags(name, command):
+    yield from (f"{name} {flag}" for each in command.params for flag in each.opts if flag.startswith("-"))
+    for own, inner in getattr(command, "commands", {}).items():
+        yield from flags(f"{name} {own}", inner)
+    yield name
+
+
+def surface():
+    lines = [*flags("$ lakelight", typer.main.get_command(app))]
+    for module in (lakelight, lakelight.plots, rtcore.exact):
+        for name in module.__all__:
+            value = getattr(module, name)
+            lines += (members if inspect.isclass(value) else arguments)(f"{module.__name__}.{name}", value)
+    lines += [f"lakelight.read({each.name})" for each in dataclasses.fields(Reading)]
+    names = lakelight.list_names()
+    return sorted({*lines, *("name: " + names.topic + " " + names["name"])})
+
+
+if __name__ == "__main__":
+    print("\n".join(surface()))

@@ -1,0 +1,112 @@
+"""What a release promises: its interface, its stored files, its layering and its manual."""
+
+import ast
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lakelight
+from lakelight import optional
+from lakelight.messages import announcing_compilation
+from rtcore.errors import InputError
+from rtcore.optics_format import to_document
+from tests.support import ROOT
+from tests.surface import surface
+
+STORED = ROOT / "tests" / "stored"
+PACKAGES = ["rtcore", "lut", "inversions", "lakelight"]
+SPECTRA = ROOT / "examples" / "simulated_spectra.csv"
+
+
+def test_the_public_surface_is_the_pinned_one():
+    assert surface() == (ROOT / "tests" / "public_surface.txt").read_text().splitlines()
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_imports_go_one_way(package):
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [node.module] if isinstance(node, ast.ImportFrom) else [each.name for each in node.names]
+                assert not {name.split(".")[0] for name in names} & {*PACKAGES[PACKAGES.index(package) + 1 :]}, path
+
+
+def test_stored_optics_of_version_1():
+    stored = tomllib.loads((STORED / "optics-1.toml").read_text())
+    optics = lakelight.load_optics(STORED / "optics-1.toml")
+    again = to_document(optics)
+    assert all(again[key] == stored[key] for key in ("name", "source", "physics", "model_error"))
+    assert all(again["types"][0][key] == stored["types"][0][key] for key in ("prior", "transfer", "error_mean"))
+    assert np.allclose(again["types"][0]["correlation"], stored["types"][0]["correlation"], atol=1e-4)
+    assert lakelight.invert(SPECTRA, optics=optics).chl.notna().all()
+
+
+@pytest.mark.parametrize("name", ["lut-1.h5", "lut-exact-1.h5"])
+def test_stored_tables_of_version_1(tmp_path, name):
+    table = lakelight.LookupTable(STORED / name)
+    assert table.wavelengths.tolist() == [490, 665] and table.axes["tsm"].tolist() == [2, 4]
+    rebuilt, point = lakelight.lut_build(STORED / name, tmp_path / "again.h5"), {"chl": 5, "tsm": 3, "cdom": 1}
+    assert rebuilt.interpolate(**point) == pytest.approx(
+        table.interpolate(**point), rel=0.05 if "exact" in name else 1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "expected"),
+    [
+        ("indices", [28.4813, 17.2761, 46.954]),
+        ("factor", [47.0132, 21.4061, 103.253]),
+        ("unmixing", [25.549, 13.5064, 48.3292]),
+        ("kd", [4.31076, 5.81679, 5.37467]),
+    ],
+)
+def test_stored_models_of_version_1(kind, expected):
+    spectrum = {f"Rrs_{nm}": [0.02 * np.exp(-(((nm - 600) / 200) ** 2))] for nm in range(400, 901)}
+    found = lakelight.apply(pd.DataFrame(spectrum), algorithm=STORED / f"model-{kind}-1.toml")
+    assert found.iloc[0, :3].tolist() == pytest.approx(expected, rel=1e-4)
+
+
+def test_stored_maps_and_chains_of_version_1():
+    import arviz
+    import xarray
+
+    with xarray.open_dataset(STORED / "maps-1.nc") as maps:
+        assert (maps.format, maps.version) == ("lakelight-maps", 1) and (maps.chl_p05 < maps.chl).all()
+    assert (arviz.from_netcdf(STORED / "chains-1.nc").posterior["chl"] > 0).all()
+
+
+def test_a_missing_extra_names_its_install_command(monkeypatch):
+    monkeypatch.setattr(optional, "find_spec", lambda name: None)
+    with pytest.raises(InputError, match=re.escape('pip install "lakelight[studies]"')):
+        lakelight.sensitivity()
+
+
+def test_compiling_is_announced_once(caplog):
+    import numba
+
+    with caplog.at_level("INFO", "lakelight"), announcing_compilation():
+        assert [numba.njit(lambda x: x + 1)(value) for value in (1, 1.5)] == [2, 2.5]
+    assert caplog.text.count("Compiling") == 1
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
+)
+def test_the_manual_runs_as_written(cli, page):
+    shutil.copytree(ROOT / "examples", "examples")
+    text = page.read_text(encoding="utf-8")
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    for kind, block in re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL):
+        if kind == "python":
+            assert subprocess.run([sys.executable, "-c", block], capture_output=True, check=True).stdout
+        for line in re.findall(r"^lakelight (.*)", block, re.MULTILINE) if kind == "sh" else ():
+            assert "Warning" not in cli(line).err, line
+            assert all(Path(name).exists() for name in re.findall(r"(?:-o|--report) (\S+)", line))
