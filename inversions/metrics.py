@@ -53,7 +53,7 @@ def score(results: Mapping[str, Array], name: str, measured: Array) -> dict[str,
 
 
 def thirds(values: Array, among: Array) -> Array:
-    """`low`, `middle` or `high` for each value, by the thirds of those in `among`. A failure counts as low."""
-    usable = values[among & np.isfinite(values)]
+    """`low`, `middle` or `high` for each value, by the thirds of those in `among`. A failure is in none."""
+    usable = values[among & (values > 0)]
     edges: Array | list[float] = np.quantile(usable, [1 / 3, 2 / 3]) if len(usable) else []
-    return np.array(["low", "middle", "high"])[np.digitize(np.nan_to_num(values), edges)]
+    return np.where(values > 0, np.array(["low", "middle", "high"])[np.digitize(values, edges)], "")

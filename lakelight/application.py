@@ -1,5 +1,6 @@
 """Algorithms by name or from a file, and the job that applies them."""
 
+import re
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -18,13 +19,13 @@ from rtcore.bands import Bands
 from rtcore.document import check_format, to_toml
 from rtcore.errors import choose
 
+_BETWEEN = re.compile(r",(?!\s*\w+=)")  # a comma between algorithms, not between one's options
+
 
 def load_algorithms(given: Any) -> tuple[Algorithm, ...]:
     """One or several of: a name, a fitted model's file, or what `fit` returned. Options follow a colon."""
     items = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
-    pieces = [
-        piece for item in items for piece in (item.split(",") if isinstance(item, str) and "=" not in item else [item])
-    ]
+    pieces = [piece for item in items for piece in (_BETWEEN.split(item) if isinstance(item, str) else [item])]
     return tuple(_load(piece) for piece in pieces)
 
 
@@ -79,4 +80,6 @@ class Application:
             ]
             bands = ", ".join(nearest) if len(nearest) < 8 else f"{nearest[0]}-{nearest[-1]}"
             log.info(f"Applied {each.name} ({each.unit}) to {count}, at {bands} nm.")
+        if any(each.name.startswith("tsm_huang") for each in self.algorithms):
+            log.info("Huang's interval holds only the paper's spreads and the noise. On real samples it is too narrow.")
         log.info(f"Flags: {listed(raised)}.")

@@ -136,6 +136,14 @@ def test_a_saved_fit_predicts_new_spectra(lake, tmp_path, model, form, target):
     assert alone.own.iloc[0] == pytest.approx(new.own[130], rel=1e-4)
 
 
+def test_one_negative_value_does_not_bar_a_band(lake):
+    settings = {"target": "chl", "model": "ratio", "form": "power"}
+    clean = lakelight.fit(lake, **settings).equation
+    spoilt = lake.copy()
+    spoilt.loc[0, [f"Rrs_{nm}" for nm in range(690, 731, 10)]] = -1e-4
+    assert lakelight.fit(spoilt, **settings).equation.split("ln(")[1] == clean.split("ln(")[1]
+
+
 def test_band_selection_does_not_flatter_noise():
     rng = np.random.default_rng(0)
     noise = pd.DataFrame(rng.uniform(0.01, 0.02, (30, len(AT))), columns=[f"Rrs_{nm}" for nm in AT])
@@ -188,6 +196,8 @@ def test_rrs_from_scans_on_different_grids_feeds_invert(cli):
         )
         assert rrs_of(pd.read_csv("r.csv")) == pytest.approx(rrs_of(truth), abs=1e-6)
     assert pd.read_csv(io.StringIO(cli("invert r.csv").out)).chl[0] == pytest.approx(20, rel=0.3)
+    scans("dim.csv", at, seconds, 0.2 * light(seconds, at) * rrs_of(truth))
+    assert "swapped" in cli("rrs lt.csv --sky dim.csv --irradiance ed.csv").err
     assert "right role" in cli("rrs ed.csv --sky sky.csv --irradiance lt.csv", fails=True).err
 
 
@@ -196,6 +206,8 @@ def test_kd_with_a_reference_under_passing_cloud(cli):
     cloud = np.outer([1, 0.3] * 5, [900] * 3)
     scans("ed.csv", at, seconds, cloud * np.exp(-1.2 * depths)[:, None], depth=depths)
     scans("above.csv", at, seconds, cloud)
+    scans("cm.csv", at, seconds, 900 * np.exp(-0.3 * depths)[:, None] * [1, 1, 1], depth=100 * depths)
+    assert "pure water" in cli("kd-profile cm.csv --wavelengths 490").err
     assert np.isnan(lakelight.kd_profile("ed.csv", wavelengths=[490]).Kd_490[0])
     found = pd.read_csv(io.StringIO(cli("kd-profile ed.csv --reference above.csv --wavelengths 490").out))
     assert found.Kd_490[0] == pytest.approx(1.2) and found.Kd_490_unc[0] < 1e-6

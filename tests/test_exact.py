@@ -184,7 +184,7 @@ def test_fitted_coefficients_serve_forward_and_invert(cli):
 
 def test_as_the_engine_of_a_table_and_on_a_cluster(cli):
     distributed = pytest.importorskip("distributed")
-    cli("lut build --precision 0.02 --wavelengths 490,665 --axis chl=20 --axis tsm=5,10 --axis cdom=1 -o t.h5")
+    cli("lut build --exact --precision 0.02 --wavelengths 490,665 --axis chl=20 --axis tsm=5,10 --axis cdom=1 -o t.h5")
     table, solved = lakelight.LookupTable("t.h5"), lakelight.solve(precision=0.02, **TURBID)
     assert table.interpolate(chl=20, tsm=10, cdom=1).ravel()[0] == pytest.approx(solved.Rrs_490[0], abs=3e-4)
     assert "exact solver" in cli("lut info t.h5").out

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from inversions.algorithms.declare import Need, Results, published
-from rtcore.errors import choose
+from rtcore.errors import InputError, choose
 from rtcore.reflectance import to_below_surface, u_from_quadratic
 from rtcore.typing import Array, Number
 from rtcore.water import backscattering_morel
@@ -27,9 +27,11 @@ def tsm_huang_865(
 ) -> Results:
     """Eq. 7; eq. 8, which adds NAP absorption; or eq. 8 as misprinted. `aw` is Kou's, on which it was built.
 
-    The interval comes from the paper's spreads of the specific properties, and from the noise.
+    The interval holds only the paper's spreads and the noise. On real samples it is far too narrow.
     """
     sign, backscatter = choose("equation", equation, _HUANG_NAP_SIGN), choose("campaign", campaign, _HUANG_BACKSCATTER)
+    if not aw > 0:
+        raise InputError(f"aw is {aw:g}; it must be water's absorption at 865 nm, about 4.6 1/m.")
     bbw = backscattering_morel(865)
 
     def tsm(rrs: Number, bbp: Number, nap: Number) -> Array:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from inversions.empirical.indices import KINDS, Index, search
+from inversions.empirical.indices import KINDS, Index, search, with_gaps_filled
 from rtcore.document import Section, rounded
 from rtcore.errors import InputError, choose
 from rtcore.typing import Array
@@ -29,8 +29,9 @@ class Indices(NamedTuple):
         for index in wanted:
             if not index.wavelengths:
                 index = search(index.kind, rrs, at, target, known, logged)
-                values = index(rrs[np.searchsorted(at, index.wavelengths)])
-                known = np.column_stack([known, np.log(values) if logged else values])
+                with np.errstate(all="ignore"):
+                    values = index(rrs[np.searchsorted(at, index.wavelengths)])
+                    known = np.column_stack([known, with_gaps_filled(np.log(values) if logged else values)])
             found.append(index)
         return cls(tuple(found))
 

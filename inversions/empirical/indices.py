@@ -90,6 +90,14 @@ class Index(NamedTuple):
         return KINDS[self.kind].formula(rrs, np.array(self.wavelengths))
 
 
+def with_gaps_filled(values: Array) -> Array:
+    """The mean stands in where an index is undefined, as for a negative band, in up to a fifth of the rows."""
+    defined = np.isfinite(values)
+    count = defined.sum(axis=-1, keepdims=True)
+    mean = np.where(defined, values, 0).sum(axis=-1, keepdims=True) / np.maximum(count, 1)
+    return np.where(defined, values, np.where(count >= 0.8 * values.shape[-1], mean, np.nan))
+
+
 def correlations(
     kind: str, candidates: Array, rrs: Array, at: Array, target: Array, known: Array, logged: bool
 ) -> Array:
@@ -100,7 +108,7 @@ def correlations(
     for part in np.array_split(candidates, max(len(candidates) * len(target) // 2_000_000, 1)):
         with np.errstate(all="ignore"):
             values = KINDS[kind].formula(rrs[part.T], at[part.T][..., None])
-            values = np.log(values) if logged else values
+            values = with_gaps_filled(np.log(values) if logged else values)
             size = np.linalg.norm(values, axis=1)
             values = values - values @ basis @ basis.T
             spread = np.linalg.norm(values, axis=1)
@@ -119,7 +127,7 @@ def search(kind: str, rrs: Array, at: Array, target: Array, known: Array, logged
         candidates = candidates[(steps > 0).all(axis=1)]
         strengths = np.abs(correlations(kind, candidates, rrs, at, target, known, logged))
         if not np.isfinite(strengths).any():
-            raise InputError(f"No {kind} can be computed in every row in this form. Try the linear form.")
+            raise InputError(f"No {kind} varies and is defined in most rows. Check the spectra, or try another form.")
         return candidates[np.nanargmax(strengths)]
 
     if kind == "derivative":

@@ -102,6 +102,8 @@ class Learner:
             raise InputError("Give one or more indices, or factor or unmixing on its own.")
         self.form = form or ("exponential" if "tassan" in models else "linear")
         choose("form", self.form, FORMS)
+        if np.ptp(measured) == 0:
+            raise InputError(f"Every measured {target} is {measured[0]:g}. A fit needs values that differ.")
         self.spectra, self.target, self.measured, self._endmembers = spectra.screened(), target, measured, endmembers
         at, rrs = spectra.bands.wavelengths, self.spectra.rrs
         usable = np.flatnonzero((np.isfinite(rrs).mean(axis=0) >= _NEARLY_ALL) & (at >= span[0]) & (at <= span[1]))

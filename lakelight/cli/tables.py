@@ -11,6 +11,7 @@ import lakelight
 from lakelight.cli import options
 from lakelight.cli.app import app, with_options, wrote
 from lakelight.cli.options import TargetSensor, TargetWavelengths, Threads, option
+from rtcore.errors import InputError
 
 tables = typer.Typer(no_args_is_help=True, help="Build and inspect look-up tables.")
 app.add_typer(tables, name="lut")
@@ -34,6 +35,8 @@ def build(
     """Build a table of Rrs. Run it again to finish an interrupted build."""
     axes = {name.strip(): values for name, _, values in (item.partition("=") for item in axis or ())}
     solver = {name: settings.pop(name) for name in signature(options.exact_options).parameters if name in settings}
+    if solver and not exact:
+        raise InputError(f"--{next(iter(solver)).replace('_', '-')} is a setting of the exact solver. Add --exact.")
     settings |= {"exact": solver or exact, "scheduler": scheduler}
     lakelight.lut_build(recipe, output, sensor=sensor, wavelengths=wavelengths, axes=axes, threads=threads, **settings)
     wrote(output)

@@ -97,7 +97,9 @@ def fit(
         if models == [KD_SHAPE]:
             result = _fit_kd_shape(matchups, seed)
         else:
-            choose("target", target or "", UNITS)
+            if target is None:
+                raise InputError(f"Say what to fit with --target: {', '.join(UNITS)}.")
+            choose("target", target, UNITS)
             paired, columns = lab.gather(
                 read_table(matchups, Reading.of(reading)), (str(target),), measured, units, where, group
             )

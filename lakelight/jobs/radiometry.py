@@ -18,6 +18,7 @@ from lakelight.tables.write import check_format, combine, deliver, spectral_colu
 from rtcore.bands import Bands
 from rtcore.errors import InputError, choose
 from rtcore.typing import Array
+from rtcore.water import absorption
 
 _DEPTH_COLUMNS = ("depth", "depth_m", "z", "prof", "深度", "水深")
 _DEPTH_UNITS = {"m": 1.0, "cm": 0.01, "dbar": 1.0197, "bar": 10.197}  # of fresh water
@@ -75,7 +76,10 @@ def rrs(
     log.info(
         f"Kept {kept.sum():,} of {plural(len(scans[0].values), 'water scan')}, with a sky factor of {sky_factor:g}."
     )
+    _warn_if_swapped(scans[0], scans[1])
     covered = np.isfinite(values).any(axis=0)
+    if not covered.all():
+        log.info(f"Left out {plural(int((~covered).sum()), 'wavelength')} that the sensors do not all cover.")
     spectra = spectral_columns(Bands.at(grid[covered]), values[:, covered], uncertainty[:, covered])
     return deliver(combine(_labelled(stations, group), {"scans": kept} | spectra), output)
 
@@ -108,6 +112,8 @@ def kd_profile(
     """
     check_output(output, profile, reference)
     check_format(output)
+    if not 0 <= least_r2 <= 1:
+        raise InputError(f"least_r2 is {least_r2:g}; it must be from 0 to 1.")
     grid, (scans, columns) = parse_wavelengths(wavelengths), read_scans(profile, "profile", encoding)
     scans = scans.at(grid)
     if reference is not None:
@@ -115,16 +121,26 @@ def kd_profile(
         if (above.times is None or scans.times is None) and len(above.values) != len(scans.values):
             raise InputError("The reference needs times, as the profile does, or one scan for each of the profile's.")
         light = above.values if above.times is None or scans.times is None else above.during(scans, longest_gap)
+        if not (light > 0).any():
+            raise InputError(
+                f"The reference has no scan within {longest_gap:g} s of the profile's. "
+                "Check the clocks, or raise --longest-gap."
+            )
         scans = scans._replace(values=scans.values / np.where(light > 0, light, np.nan))
     with naming(profile):
         depths, (top, bottom) = _depths(columns, depth, depth_unit), parse_range(depth_range or (0, np.inf))
         depths = np.where((depths >= top) & (depths <= bottom), depths, np.nan)
+        if np.isnan(depths).all():
+            raise InputError(f"No depth lies from {top:g} to {bottom:g} m. Depths count downward from 0, top first.")
+        log.info(f"Fitting {np.isfinite(depths).sum():,} scans, from {np.nanmin(depths):g} to {np.nanmax(depths):g} m.")
         stations = _stations(columns, group)
         members = [labels(column(columns, group)) == name if group else np.ones(len(depths), bool) for name in stations]
         kd, error, r2 = np.array(
             [_attenuation(depths[rows], scans.values[rows], len(stations) > 1) for rows in members]
         ).swapaxes(0, 1)
     accepted, bands = (r2 >= least_r2) & (kd > 0), Bands.at(grid)
+    if (kd < 0.5 * absorption(np.clip(grid, 350, 1100)))[accepted].any():
+        log.warning("Kd is far below pure water's absorption. If the depths are not in m, give --depth-unit.")
     if not accepted.all():
         log.warning(
             f"Kd is withheld at {(~accepted).sum():,} of {accepted.size:,} bands, where it is not positive or R2 is "
@@ -158,6 +174,13 @@ def _of_station(scans: Scans, columns: pd.DataFrame, group: str | None, name: st
         return scans
     rows = labels(column(columns, group)) == name
     return scans.take(rows) if rows.any() else scans._replace(values=scans.values * np.nan)
+
+
+def _warn_if_swapped(water: Scans, sky: Scans) -> None:
+    blue = water.wavelengths < 500
+    levels = [np.ma.median(np.ma.masked_invalid(each.values[:, blue])) for each in (water, sky) if blue.any()]
+    if levels and levels[0] > levels[1]:
+        log.warning("In the blue, the water is brighter than the sky. Check that the two files are not swapped.")
 
 
 def _check_plausible(values: Array, grid: Array, longest_gap: float) -> None:

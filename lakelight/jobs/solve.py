@@ -81,6 +81,8 @@ def solve(
         spectra = spectral_columns(bands, results[:, 0, 0], errors[:, 0, 0])
         beside = {} if formula is None else spectral_columns(bands, formula, None, "formula")
         return deliver(combine(labels, spectra | beside), output)
+    if np.isnan(results).any():
+        log.info("A blank lies under the bottom, or deeper than any photon went.")
     return deliver(_by_depth(labels, bands, levels, results, errors, formula), output)
 
 
@@ -189,6 +191,7 @@ def fit_reflectance(
         for name, g in ((old.reflectance, old.coefficients), (_FITTED_MODEL, fitted.coefficients))
     )
     log.info(f"Median error against the exact solver: {before:.1f} % with {old.reflectance}, {after:.1f} % now.")
+    log.info(f"These optics hold for a sun at {sun_zenith:g} degrees, whatever angle is given with them later.")
     log.info("The priors were learned with the earlier formula. Calibrate from these optics if you have match-ups.")
     phase = exact.phase if isinstance(exact.phase, str) else "a tabulated phase function"
     note = f"Reflectance fitted by Monte Carlo for {phase}, a sun at {sun_zenith:g} degrees and u up to {largest_u:g}."

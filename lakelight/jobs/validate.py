@@ -8,6 +8,7 @@ import pandas as pd
 
 from inversions import metrics
 from inversions.calibration import reassemble, splits
+from inversions.flags import Flag
 from inversions.matchups import Matchups
 from inversions.metrics import Scored
 from inversions.retrieval import Retrieval
@@ -88,7 +89,10 @@ def validate(
             if each.product not in paired.measured:
                 log.warning(f"{each.name} is not scored, since there are no measurements of {each.product}.")
                 continue
-            results = Application((each,), inversion.noise).processor(paired.spectra.bands)(paired.spectra).values
+            applied = Application((each,), inversion.noise).processor(paired.spectra.bands)(paired.spectra)
+            results, lacking = applied.values, (applied.flags & Flag.NO_DATA > 0) & (paired.measured[each.product] > 0)
+            if lacking.any():
+                log.info(f"Of the failures of {each.name}, {lacking.sum():,} are rows that lack its bands.")
             scored.append(
                 Scored(each.name, each.product, each.name + each.scored, results, paired.measured[each.product])
             )

@@ -76,14 +76,19 @@ def _add_product(report: Report, product: str, tables: Tables, indices: pd.DataF
     label, ranking, responses = MEASUREMENTS[product].label, _named(tables["ranking"]), _named(tables["responses"])
     best, budget = ranking[ranking["range"] == "all"].iloc[0], _named(tables["budget"])
     own = budget[(budget["name"] == best["name"]) & (budget["perturbation"] != NONE)]
-    text = f"{label}: {best['name']} does best, with a median error of {number(best['error'])} %."
+    own_responses = responses[responses["name"] == best["name"]]
+    standing = "does best, with" if ranking["name"].nunique() > 1 else "has"
+    text = f"{label}: {best['name']} {standing} a median error of {number(best['error'])} %."
+    if not np.isfinite(best["error"]):
+        text = f"{label}: no algorithm gives a result for even half of the waters."
     for row in ranking[(ranking["rank"] == 1) & (ranking["name"] != best["name"])].to_dict("records"):
         text += (
             f" From {number(row['from'])} to {number(row['to'])} {MEASUREMENTS[product].unit}, {row['name']} is better."
         )
     if len(own):
         causes = " and then by ".join(
-            f"{row.perturbation} ({number(row.change)} %)" for row in own.head(2).itertuples()
+            f"{row.perturbation} ({_effect(row.perturbation, row.change, own_responses)})"
+            for row in own.head(2).itertuples()
         )
         text += f" It is moved most by {causes}."
     if len(properties := own[own["perturbation"].isin(NUISANCE_TERMS) & (own["perturbation"] != "offset")]):
@@ -91,7 +96,7 @@ def _add_product(report: Report, product: str, tables: Tables, indices: pd.DataF
             f" The property most worth measuring is the "
             f"{PERTURBATIONS[properties['perturbation'].iloc[0]].description}."
         )
-    report.findings.append(text + _bottom_finding(responses[responses["name"] == best["name"]]))
+    report.findings.append(text + _bottom_finding(own_responses))
 
     report.heading(label)
     errors = ranking.pivot_table(index="name", columns="range", values="error").reindex(
@@ -115,6 +120,11 @@ def _add_product(report: Report, product: str, tables: Tables, indices: pd.DataF
             ],
             best["name"],
         )
+
+
+def _effect(perturbation: str, change: float, responses: pd.DataFrame) -> str:
+    fails = np.isinf(responses["change"][responses["perturbation"] == perturbation]).any()
+    return "which can make it fail" if fails else f"{number(change)} %"
 
 
 def _bottom_finding(responses: pd.DataFrame) -> str:
@@ -185,7 +195,7 @@ def _add_sensors(report: Report, tables: Tables) -> None:
     report.note(
         "At the median water: the degrees of freedom, the model's own uncertainty in percent, and the "
         "concentrations between "
-        "which the spectrum alone gives a product within a factor of two. They are blank if it never does."
+        "which the spectrum alone gives a product within a factor of two. A blank means that no such limit was found."
     )
     report.table(summary)
     for sensor, slopes in tables["jacobians"].groupby("sensor", sort=False):

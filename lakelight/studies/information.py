@@ -70,7 +70,7 @@ class Information:
                 yield self._label | {"product": name, "without": without} | figures
 
     def limits(self) -> Iterator[dict[str, Any]]:
-        """Where the spectrum alone no longer gives a product within a factor of two; NaN if it never does."""
+        """Where the spectrum alone no longer gives a product within a factor of two; NaN if there is no such limit."""
         for name, index in self._products.items():
             values, others = np.geomspace(*_SWEEPS[name], 60), np.delete(np.arange(len(self._prior_precision)), index)
             prior = np.zeros_like(self._prior_precision)
@@ -81,6 +81,6 @@ class Information:
             yield self._label | {
                 "product": name,
                 "vanishes_below": ends[0],
-                "saturates_above": ends[1],
+                "saturates_above": ends[1] if ends[1] < values[-1] else np.nan,
                 "searched_to": values[-1],
             }

@@ -36,7 +36,8 @@ def read_scans(source: Any, role: str, encoding: str | None = None) -> tuple[Sca
             raise InputError(f"No {role} spectra found. Head their columns, or their rows, with wavelengths in nm.")
         wavelengths, values = np.array([header.wavelength for header in found.headers]), matrix(wide, found.values)
         columns = wide.iloc[:, sorted(set(range(wide.shape[1])) - {*found.values, *found.spreads})]
-        return Scans(wavelengths, values, None if role == "Kd" else _times(columns)), columns
+        order = np.argsort(wavelengths)
+        return Scans(wavelengths[order], values[:, order], None if role == "Kd" else _times(columns)), columns
 
 
 def _times(columns: pd.DataFrame) -> Array | None:
@@ -53,5 +54,6 @@ def _times(columns: pd.DataFrame) -> Array | None:
     )
     times = pd.to_datetime(dated, format="ISO8601", errors="coerce", utc=True)
     if times.isna().any():
-        raise InputError(f"Cannot read the time '{texts[times.isna()].iloc[0]}'. Write it as 2024-05-30 11:48:49.")
+        scan = int(times.isna().argmax())
+        raise InputError(f"Cannot read the time '{texts[scan]}' of scan {scan + 1}. Write it as 2024-05-30 11:48:49.")
     return np.asarray((times - pd.Timestamp(0, tz="UTC")).dt.total_seconds())

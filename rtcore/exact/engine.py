@@ -93,7 +93,7 @@ def uniform_waters(states: Array, conditions: Conditions) -> list[Water]:
 
 
 def solve_water(model: Model, exact: Exact, water: Water, depths: Sequence[float], threads: int | None) -> Solution:
-    """Each of a band's nodes is solved with random numbers of its own. A depth under the bottom gives NaN."""
+    """Each of a band's nodes is solved with random numbers of its own. A depth that no photon reached gives NaN."""
     check_stacked(water.spans)
     state, node, medium = model.on_nodes(water.states.astype(float), water.conditions)
     iops = np.array(np.broadcast_arrays(*formulas.inherent_properties(state, node, medium)))
@@ -113,6 +113,7 @@ def solve_water(model: Model, exact: Exact, water: Water, depths: Sequence[float
         found = np.full((2, len(QUANTITIES), len(depths)), np.nan)
         for row, name in enumerate(QUANTITIES):
             found[:, row, wet] = np.reshape(getattr(field, name), (2, -1))
+        found[:, 1:, found[0, QUANTITIES.index("Ed")] == 0] = np.nan
         return found, field.converged
 
     found, converged = zip(*parallel(at_node, range(len(albedos)), threads), strict=True)
