@@ -22,6 +22,7 @@ from rtcore.typing import Array
 
 _MOST_ROWS_PER_GROUP = 120  # a larger water body is sampled, and its rows weigh more
 _PHYSICAL_RANGE = 2.9  # literature spreads
+_LARGEST_MEAN_ERROR = 0.095  # `forward` leaves the mean error out, so more would make its spectra unrealistic
 _NEW_TYPE_SPREAD = np.array([1.0, 0.9, 0.8])  # of ln chl, ln tsm and ln cdom
 
 
@@ -197,7 +198,9 @@ def _error_mean(error: Moments, water: WaterType, anchor: Array, recipe: Recipe)
     away = error.first - error.weight * water.error_mean
     scatter = _shrunk(error, water.error_mean + away / (error.weight + 1e-9), anchor, recipe)
     prior = water.error_covariance / recipe.error_mean_strength
-    return water.error_mean + prior @ np.linalg.solve(error.weight * prior + scatter, away)
+    mean = water.error_mean + prior @ np.linalg.solve(error.weight * prior + scatter, away)
+    limit = np.maximum(_LARGEST_MEAN_ERROR, np.abs(water.error_mean))
+    return np.clip(mean, -limit, limit)
 
 
 def _with_clarity_transfer(

@@ -86,7 +86,10 @@ class TableSearch:
             [nodes, observations.weight > 0, *(() if stated is None else (stated, observations.rrs * (stated > 0)))]
         )
         _, which = np.unique(keys, axis=1, return_inverse=True)
-        estimate = Estimate.empty(_MOST_CELLS, observations.size)
+        slots = _MOST_CELLS
+        if self._exhaustive:
+            slots = max(len(self._outline(tuple(each)).cells) for each in nodes.T.tolist())
+        estimate = Estimate.empty(slots, observations.size)
         order = np.argsort(which.ravel(), kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(which.ravel()[order])) + 1):
             present = np.flatnonzero(observations.weight[:, rows[:1]])
@@ -157,9 +160,7 @@ class TableSearch:
 
     def _search(self, outline: Outline, group: Group, estimate: Estimate) -> None:
         if self._exhaustive:
-            everyone = np.arange(len(group.rows))
-            costs = np.array([self._weigh(cell, group, everyone)[0] for cell in outline.cells]).T
-            chosen = _best(costs, np.inf)
+            chosen = np.tile(np.arange(len(outline.cells)), (len(group.rows), 1))
         else:
             chosen = self._shortlist(outline, group)
         order = np.argsort(chosen, axis=None, kind="stable")
@@ -191,7 +192,7 @@ class TableSearch:
         parts = []
         for rows in chunks(len(inputs), 256):
             chi_square = (inputs[rows, upper[0]] * inputs[rows, upper[1]]) @ forms.T
-            parts.append(_best(self._cost(chi_square.astype(np.float32), bands) + constant, _NEGLIGIBLE))
+            parts.append(_best(self._cost(chi_square.astype(np.float32), bands) + constant))
         return np.vstack(parts)
 
     def _weigh(self, cell: Cell, group: Group, members: Array) -> tuple[Array, ...]:
@@ -227,11 +228,11 @@ class TableSearch:
         )
 
 
-def _best(costs: Array, within: float) -> Array:
+def _best(costs: Array) -> Array:
     count = min(_MOST_CELLS, costs.shape[1])
     chosen = np.sort(np.argpartition(costs, count - 1, axis=1)[:, :count], axis=1)
     kept = np.take_along_axis(costs, chosen, axis=1)
-    return np.where(kept <= kept.min(axis=1, keepdims=True) + within, chosen, -1)
+    return np.where(kept <= kept.min(axis=1, keepdims=True) + _NEGLIGIBLE, chosen, -1)
 
 
 def _nearest(axis: Axis, values: Array) -> Array:

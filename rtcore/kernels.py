@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rtcore import dual, formulas, terms
-from rtcore.attenuation import SECCHI_WAVELENGTHS
 from rtcore.formulas import Formulas, Medium
 from rtcore.jit.lanes import Memory, any_lane, kernel, step, traced
 from rtcore.nodes import Node
@@ -15,7 +14,6 @@ from rtcore.typing import Array, Number
 
 TEMPERATURE, SALINITY, SUN_ZENITH, MU_SUN, MU_VIEW = range(5)  # rows of the conditions
 VALUE = N_TERMS  # a result's slopes along the terms come first, then its value
-N_CLARITY_NODES = len(SECCHI_WAVELENGTHS)
 _UNDEFINED = np.nan
 
 

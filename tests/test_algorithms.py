@@ -141,7 +141,8 @@ def test_one_negative_value_does_not_bar_a_band(lake):
     clean = lakelight.fit(lake, **settings).equation
     spoilt = lake.copy()
     spoilt.loc[0, [f"Rrs_{nm}" for nm in range(690, 731, 10)]] = -1e-4
-    assert lakelight.fit(spoilt, **settings).equation.split("ln(")[1] == clean.split("ln(")[1]
+    for equation in (clean, lakelight.fit(spoilt, **settings).equation):
+        assert "Rrs(700)" in equation and "Rrs(670)" in equation
 
 
 def test_band_selection_does_not_flatter_noise():

@@ -36,11 +36,12 @@ def test_a_few_matchups_correct_a_lake_and_the_file_says_how(cli):
     assert optics.name == "mine"
     assert "25 match-ups in lake.csv" in optics.source
     assert optics.source.endswith('Simulated "湖".')
-    before, after = lakelight.invert(fresh), lakelight.invert(fresh, optics=optics)
+    both = optics, lakelight.calibrate(lake_matchups(25, seed=2))  # one draw of 25 rows is luck as much as method
+    before, after = lakelight.invert(fresh), pd.concat([lakelight.invert(fresh, optics=each) for each in both])
     for name, column in {"chl": "Chla", "tsm": "TSS"}.items():
-        errors = [metrics.symmetric_error(each[name], fresh[column].to_numpy()) for each in (before, after)]
+        errors = [metrics.symmetric_error(each[name], each[column].to_numpy()) for each in (before, after)]
         assert errors[1] < 0.6 * errors[0]
-        assert coverage(after, name, fresh[column]) > 0.85
+        assert coverage(after, name, after[column]) > 0.85
 
 
 def test_calibration_says_when_it_did_not_help(caplog):

@@ -168,7 +168,7 @@ def test_mcmc_finds_both_peaks_over_a_bright_bottom():
 def test_mcmc_is_seeded_agrees_with_least_squares_and_opens_in_arviz(cli):
     arviz = pytest.importorskip("arviz")
     frame = pd.concat([lake(chl=[6, 60], optics=LITERATURE), lake() * np.nan], ignore_index=True)
-    frame.to_csv("in.csv", index=False)
+    frame.assign(station=list("abc")).to_csv("in.csv", index=False)
     cli("invert in.csv --method mcmc --optics literature --chains chains.nc -o out.csv")
     result, fitted = pd.read_csv("out.csv"), lakelight.invert(frame, optics=LITERATURE)
     ends = [name + suffix for name in (*PRODUCTS, "secchi") for suffix in ("", "_p05", "_p95")]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lakelight import plots
+from lakelight.inversion import METHODS
 from lakelight.lab import MEASUREMENTS
 from lakelight.plots.figures import panels
 from lakelight.reports.page import Report, number
@@ -52,6 +53,8 @@ def study_report(study: Study, count: int, tables: Tables, unable: list[str]) ->
 def _provenance(study: Study, count: int) -> str:
     if study.matchups:
         return f"The waters are {count} real match-ups. The perturbations of them are simulated."
+    if not any(spec in METHODS for spec in study.algorithms.values()):
+        return "The waters are simulated" + " with the exact solver" * bool(study.exact) + "."
     if study.exact:
         return (
             "The waters are simulated with the exact solver, and the retrieval uses a formula. "
