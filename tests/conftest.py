@@ -1,3 +1,7 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests run side by side, and its idle threads spin
+
 import logging
 import shlex
 import sys

@@ -16,6 +16,7 @@ import lakelight
 from lakelight import optional
 from lakelight.messages import announcing_compilation
 from rtcore.errors import InputError
+from rtcore.jit.lanes import kernel
 from rtcore.optics_format import to_document
 from tests.support import ROOT
 from tests.surface import surface
@@ -86,6 +87,13 @@ def test_a_missing_extra_names_its_install_command(monkeypatch):
     monkeypatch.setattr(optional, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=re.escape('pip install "lakelight[studies]"')):
         lakelight.sensitivity()
+
+
+def test_a_kernel_runs_with_nowhere_to_cache_it(monkeypatch):
+    from numba.core.caching import CacheImpl
+
+    monkeypatch.setattr(CacheImpl, "_locator_classes", [])
+    assert kernel(lambda x: x + 1)(1) == 2
 
 
 def test_compiling_is_announced_once(caplog):

@@ -13,6 +13,7 @@ import numba
 import numpy as np
 
 from rtcore.exact.phase import COSINES, RINGS
+from rtcore.jit.lanes import cached
 from rtcore.typing import Array
 
 Direction = tuple[float, float, float]
@@ -23,7 +24,7 @@ _LONGEST_SIGHT, _MOST_COLLISIONS = 1024, 100_000
 _FAINT = 0.1  # under this weight, a path plays Russian roulette
 
 _inlined = numba.njit(inline="always", fastmath=True, error_model="numpy")
-_compiled = numba.njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+_compiled = numba.njit(nogil=True, fastmath=True, error_model="numpy")
 
 
 class Medium(NamedTuple):
@@ -156,6 +157,7 @@ def _tally(medium: Medium, plane: float, way: Direction, weight: float, row: Arr
     row[LOSS] += scalar * (1 - albedo + switched if down else -switched)
 
 
+@cached
 @_compiled
 def trace(medium: Medium, setup: Setup, seeds: Array, photons: int, totals: Array, by_depth: Array) -> None:
     """Tally a batch of photons per seed in `totals` (batches, TOTALS) and `by_depth` (batches, planes, PER_DEPTH)."""

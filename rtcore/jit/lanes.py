@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -20,8 +21,18 @@ from rtcore.typing import Array, Number
 # Kernels allocate nothing, so they do without reference counting.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
-kernel = numba.njit(cache=True, nogil=True, **_OPTIONS)
-"""A compiled function that Python calls."""
+
+def cached(compiled: Any) -> Any:
+    """Keep a compiled function on disk. Where no folder can be written, it is compiled in each process instead."""
+    with suppress(RuntimeError):
+        compiled.enable_caching()
+    return compiled
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """A compiled function that Python calls."""
+    return cached(numba.njit(nogil=True, **_OPTIONS)(function))
+
 
 step = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
 """A compiled function that only kernels call."""
