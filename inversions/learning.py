@@ -172,7 +172,7 @@ def _update(
 def _kept_physical(mean: Array, start: Array) -> Array:
     """A specific property stays within the range that has been measured in lakes, or no further out than it began."""
     mean = mean.copy()
-    for name in set(NUISANCE_TERMS) - {"offset"}:
+    for name in set(NUISANCE_TERMS) - {"glint"}:
         term, index = TERMS[name], INDEX[name]
         low, high = term.encode(term.default) + _PHYSICAL_RANGE * term.spread * np.array([-1, 1])
         mean[index] = np.clip(mean[index], min(low, start[index]), max(high, start[index]))

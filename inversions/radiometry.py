@@ -10,7 +10,7 @@ from rtcore.typing import Array
 
 SKY_FACTOR = 0.028  # Mobley 1999: 40 degrees from nadir, 135 from the sun, wind under 5 m/s
 SKY_FACTOR_SPREAD = 0.003
-LEAST_R2 = 0.97
+MIN_R2 = 0.97
 _OUTLIER_BEYOND, _ALWAYS_KEPT = 3.5, 0.02  # robust standard deviations; share of the median
 
 
@@ -27,7 +27,7 @@ class Scans(NamedTuple):
     def at(self, wavelengths: Array) -> "Scans":
         return Scans(wavelengths, Bands.at(wavelengths).resample(self.wavelengths, self.values), self.times)
 
-    def during(self, other: "Scans", longest_gap: float) -> Array:
+    def during(self, other: "Scans", max_gap: float) -> Array:
         """Interpolated to the other's times, and NaN where no scan is that near. Without times, the median scan."""
         if self.times is None or other.times is None:
             return np.broadcast_to(_median(self.values), (len(other.values), len(self.wavelengths)))
@@ -35,7 +35,7 @@ class Scans(NamedTuple):
         times, values = self.times[order], self.values[order]
         position = np.interp(other.times, times, np.arange(len(times)))
         before, after = np.floor(position).astype(int), np.ceil(position).astype(int)
-        near = np.abs(times[[before, after]] - other.times) <= longest_gap
+        near = np.abs(times[[before, after]] - other.times) <= max_gap
         share = np.where(near.all(axis=0), position - before, near[1])[:, None]
         return np.where(near.any(axis=0)[:, None], (1 - share) * values[before] + share * values[after], np.nan)
 
@@ -62,15 +62,15 @@ class Reflectance(NamedTuple):
     scans: int
 
 
-def reflectance(water: Scans, sky: Scans, irradiance: Scans, sky_factor: float, longest_gap: float) -> Reflectance:
+def reflectance(water: Scans, sky: Scans, irradiance: Scans, sky_factor: float, max_gap: float) -> Reflectance:
     """Rrs = (Lt - sky_factor Lsky)/Ed, for scans on one grid of wavelengths.
 
     Each water scan is paired in time, so passing cloud cancels. Outliers, such as sun glint, are dropped afterwards.
     The uncertainty joins the mean's standard error with that of the sky factor; calibration is not in it.
     """
     with np.errstate(all="ignore"):
-        ed = irradiance.during(water, longest_gap)
-        reflected = sky.during(water, longest_gap) / np.where(ed > 0, ed, np.nan)
+        ed = irradiance.during(water, max_gap)
+        reflected = sky.during(water, max_gap) / np.where(ed > 0, ed, np.nan)
         each = water.values / ed - sky_factor * reflected
     kept = typical_scans(each, water.wavelengths) & typical_scans(reflected, water.wavelengths)
     if not kept.any():

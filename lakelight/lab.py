@@ -78,7 +78,7 @@ def gather(
     if not values:
         raise InputError(
             f"No lab values found for {', '.join(products)}. Name the columns like Chla, TSS and aCDOM440, "
-            f"or say which they are, as in --{products[0]} COLUMN."
+            f"or say which they are, as in --measured {products[0]}=COLUMN."
         )
     group = group or next((each for each in table.columns if str(each).strip().lower() in _GROUP_COLUMNS), None)
     groups = None if group is None else labels(column(table.columns, group))[keep]
@@ -118,7 +118,9 @@ def _split_header(header: object, kind: Measurement) -> tuple[bool, str | None]:
 def _usual_column(columns: pd.DataFrame, name: str) -> str | None:
     found = [header for header in columns.columns if _split_header(header, MEASUREMENTS[name])[0]]
     if len(found) > 1:
-        raise InputError(f"Both '{found[0]}' and '{found[1]}' could hold {name}. Say which, with --{name} COLUMN.")
+        raise InputError(
+            f"Both '{found[0]}' and '{found[1]}' could hold {name}. Say which, with --measured {name}=COLUMN."
+        )
     return found[0] if found else None
 
 

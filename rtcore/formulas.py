@@ -113,7 +113,7 @@ def rrs(formulas: Formulas, state: State, node: Node, medium: Medium) -> Number:
         elastic = through(over_bottom, *iops, state.depth, bottom_albedo(state, node))
     else:
         elastic = through(over_deep, *iops)
-    return elastic + fluorescence(state, node) + state.offset
+    return elastic + fluorescence(state, node) + state.glint
 
 
 def clarity(formulas: Formulas, state: State, node: Node, medium: Medium) -> tuple[Number, Number]:

@@ -149,11 +149,11 @@ class Optics:
     def complete(self, states: Array, given: Collection[str]) -> None:
         """Overwrite the water terms that are not `given` with their expected values.
 
-        Glint is no property of the water, so a free `offset` is left as it is.
+        Glint is no property of the water, so a free `glint` is left as it is.
         """
         pooled = self.pooled
-        known = [INDEX[name] for name in given if name in WATER_TERMS and name != "offset"]
-        glint = ["offset"] * (INDEX["offset"] in pooled.free)
+        known = [INDEX[name] for name in given if name in WATER_TERMS and name != "glint"]
+        glint = ["glint"] * (INDEX["glint"] in pooled.free)
         missing = [INDEX[name] for name in WATER_TERMS if name not in (*given, *glint)]
         gain = pooled.regression(known)[0][missing].astype(states.dtype)
         states[missing] = gain @ pooled.away(known, states[known]) + pooled.mean[missing, None].astype(states.dtype)

@@ -55,7 +55,7 @@ class State(NamedTuple):
     backscatter_slope: Number
     cdom_slope: Number
     fluorescence: Number
-    offset: Number
+    glint: Number
     depth: Number
     plant_cover: Number
     sand_share: Number
@@ -75,7 +75,7 @@ TERMS: dict[str, Term] = State(
     backscatter_slope=Term("linear", shapes.BACKSCATTER_SLOPE, 0.5, "1", "power-law slope of that backscattering"),
     cdom_slope=Term("linear", shapes.CDOM_SLOPE, 0.002, "1/nm", "spectral slope of CDOM"),
     fluorescence=Term("log", 0.7, 0.7, "1", "chlorophyll fluorescence, relative to a 1 % quantum yield"),
-    offset=Term("linear", 0.0, 0.0004, "1/sr", "flat offset in Rrs from leftover sky glint"),
+    glint=Term("linear", 0.0, 0.0004, "1/sr", "flat offset in Rrs from leftover sky glint"),
     depth=Term("log", 2.5, 1.1, "m", "water depth"),
     plant_cover=Term("logit", 0.3, 1.5, "1", "share of the bottom under plants"),
     sand_share=Term("logit", 0.3, 1.5, "1", "share of the bare bottom that is sand, not mud"),

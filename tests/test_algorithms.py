@@ -219,7 +219,7 @@ def test_a_real_trios_station():
     water, sky, ed, profile = (next(folder.glob(f"{name}_*")) for name in ("aw_Lt", "aw_Lsky", "aw_Ed", "uw_Edz"))
     found = lakelight.rrs(water, sky=sky, irradiance=ed, sky_factor=0.026474, wavelengths=[560])
     assert found.Rrs_560[0] == pytest.approx(0.003539, rel=0.05)  # the mean of its author's
-    kd = lakelight.kd_profile(profile, wavelengths=[560], least_r2=0)
+    kd = lakelight.kd_profile(profile, wavelengths=[560], min_r2=0)
     assert kd.Kd_560[0] == pytest.approx(0.39, abs=kd.Kd_560_unc[0])
 
 

@@ -92,7 +92,7 @@ def test_validate_by_group_with_a_plot(cli):
     lake_matchups(30).rename(columns={"TSS": "solids"}).assign(basin=["east", "west"] * 15).to_csv(
         "lake.csv", index=False
     )
-    scores = pd.read_csv(io.StringIO(cli("validate lake.csv --tsm solids --group basin --plot plot.png").out))
+    scores = pd.read_csv(io.StringIO(cli("validate lake.csv --measured tsm=solids --group basin --plot plot.png").out))
     counts = scores.query("product == 'tsm'").set_index("group")["count"].to_dict()
     assert counts == {"all": 30, "low third": 10, "middle third": 10, "high third": 10, "east": 15, "west": 15}
     assert Path("plot.png").read_bytes().startswith(b"\x89PNG")

@@ -125,7 +125,7 @@ def test_threads_do_not_change_the_result():
 
 
 def test_water_that_never_absorbs_ends():
-    field = solve(deep(1.0), precision=1e-4, most_collisions=1e6)
+    field = solve(deep(1.0), precision=1e-4, max_collisions=1e6)
     assert not field.converged
     assert field.energy["escaped"] + field.energy["unfinished"] == pytest.approx(1)
 
@@ -141,7 +141,7 @@ def test_water_that_never_absorbs_ends():
         (lambda: Phase.tabulated([0, 3.14], [2, 1]), "degrees"),
         (lambda: lakelight.solve(phase="petzold", **TURBID), "fournier-forand"),
         (lambda: lakelight.solve(precision=2, **TURBID), "precision is 2"),
-        (lambda: lakelight.solve(profile={"top_m": [0, 2], "bottom_m": [1, 3]}, **TURBID), "leave a gap"),
+        (lambda: lakelight.solve(layers={"top_m": [0, 2], "bottom_m": [1, 3]}, **TURBID), "leave a gap"),
     ],
 )
 def test_bad_input(make, message):
@@ -164,12 +164,12 @@ def test_the_command_sets_the_formula_beside_the_solver(cli, tmp_path):
 
 
 def test_a_profile():
-    same = lakelight.solve(profile={"top_m": [0, 0.2], "bottom_m": [0.2, 1]}, depth=0.8, depths=[0, 0.5, 1], **TURBID)
+    same = lakelight.solve(layers={"top_m": [0, 0.2], "bottom_m": [0.2, 1]}, depth=0.8, depths=[0, 0.5, 1], **TURBID)
     whole = lakelight.solve(depth=0.8, depths=[0, 0.5, 1], **TURBID)
     assert same.Ed.to_numpy() == pytest.approx(whole.Ed, rel=1e-6, nan_ok=True)
     assert same.Ed.isna().tolist() == [False, False, True] * 2
     layers = {"top_m": [0, 30], "bottom_m": [30, None], "tsm": [10, 300], "temperature": [20, 6]}
-    hidden = lakelight.solve(profile=layers, chl=20, cdom=1, wavelengths=[490, 665])
+    hidden = lakelight.solve(layers=layers, chl=20, cdom=1, wavelengths=[490, 665])
     assert rrs_of(hidden) == pytest.approx(rrs_of(lakelight.solve(**TURBID)), rel=0.04)
 
 
@@ -184,7 +184,7 @@ def test_fitted_coefficients_serve_forward_and_invert(cli):
 
 def test_as_the_engine_of_a_table_and_on_a_cluster(cli):
     distributed = pytest.importorskip("distributed")
-    cli("lut build --exact --precision 0.02 --wavelengths 490,665 --axis chl=20 --axis tsm=5,10 --axis cdom=1 -o t.h5")
+    cli("lut build --exact --precision 0.02 --wavelengths 490,665 --axes chl=20 --axes tsm=5,10 --axes cdom=1 -o t.h5")
     table, solved = lakelight.LookupTable("t.h5"), lakelight.solve(precision=0.02, **TURBID)
     assert table.interpolate(chl=20, tsm=10, cdom=1).ravel()[0] == pytest.approx(solved.Rrs_490[0], abs=3e-4)
     assert "exact solver" in cli("lut info t.h5").out

@@ -66,6 +66,6 @@ def test_the_jacobian_is_along_logarithms():
 
 
 def test_fixed_terms_reach_the_spectrum():
-    optics = lakelight.load_optics("literature", fix={"backscatter": 0.02, "offset": 0.001})
-    by_value = lakelight.forward(**LAKE, backscatter=0.02, offset=0.001)
+    optics = lakelight.load_optics("literature", fix={"backscatter": 0.02, "glint": 0.001})
+    by_value = lakelight.forward(**LAKE, backscatter=0.02, glint=0.001)
     np.testing.assert_allclose(rrs_of(lakelight.forward(**LAKE | {"optics": optics})), rrs_of(by_value))

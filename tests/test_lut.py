@@ -98,7 +98,7 @@ def test_a_table_rebuilds_from_itself_and_from_toml(cli, table):
     cli(f"lut build {table.path} -o again.h5")
     np.testing.assert_array_equal(LookupTable("again.h5").sel(), table.sel())
     Path("recipe.toml").write_text('wavelengths = [560, 665]\noptics = "taihu"\n[axes]\nchl = [1, 3, 9]\ncdom = 1\n')
-    assert "264 nodes" in cli("lut build recipe.toml --axis salinity=0,35 -o small.h5").err
+    assert "264 nodes" in cli("lut build recipe.toml --axes salinity=0,35 -o small.h5").err
     info = cli("lut info small.h5").out
     assert all(text in info for text in ("taihu", "1, 3, 9 mg/m3", "0, 35 PSU", "median error between nodes"))
 
@@ -116,11 +116,11 @@ def test_finer_axes_interpolate_better(tmp_path):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--axis chl=1:9:90000 --axis tsm=1:9:90000", "The table needs 124.4 TB"),
-        ("--axis chla=1,2", "Did you mean 'chl'"),
-        ("--axis chl=0:10:5:log", "Cannot read the axis chl"),
-        ("--axis tsm=-1,2", "tsm is -1"),
-        ("--axis bottom=sand", "needs a depth"),
+        ("--axes chl=1:9:90000 --axes tsm=1:9:90000", "The table needs 124.4 TB"),
+        ("--axes chla=1,2", "Did you mean 'chl'"),
+        ("--axes chl=0:10:5:log", "Cannot read the axis chl"),
+        ("--axes tsm=-1,2", "tsm is -1"),
+        ("--axes bottom=sand", "needs a depth"),
     ],
 )
 def test_impossible_tables_are_refused_before_any_file_exists(cli, options, message):

@@ -84,5 +84,10 @@ def split(items: list[str] | None) -> list[str]:
     return [part.strip() for item in items or () for part in item.split(",")]
 
 
+def by_name(items: list[str] | None) -> dict[str, str]:
+    """A repeatable option of NAME=VALUE, whose values may hold commas."""
+    return {name.strip(): value for name, _, value in (item.partition("=") for item in items or ())}
+
+
 def wrote(output: Path) -> None:
     logging.getLogger("lakelight").info(f"Wrote {output}.")

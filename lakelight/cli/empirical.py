@@ -54,7 +54,7 @@ def fit(
 def scan_options(
     wavelengths: options.TargetWavelengths = None,
     group: Annotated[str | None, option("What names each scan's station.", "COLUMN")] = None,
-    longest_gap: Annotated[float | None, option("Seconds between paired scans; by default 120.", "X")] = None,
+    max_gap: Annotated[float | None, option("Seconds between paired scans; by default 120.", "X")] = None,
     encoding: options.Encoding = None,
 ) -> dict[str, Any]:
     return given(**locals())
@@ -85,12 +85,10 @@ def kd_profile(
     depth_unit: Annotated[str | None, option("m, cm, dbar or bar.", "UNIT")] = None,
     depth_range: Annotated[str | None, option("The depths to fit, in m.", "TOP:BOTTOM")] = None,
     reference: Annotated[Path | None, option("Scans of irradiance above the surface.", "FILE")] = None,
-    least_r2: Annotated[float | None, option("Withhold Kd under this R2; by default 0.97.", "X")] = None,
+    min_r2: Annotated[float | None, option("Withhold Kd under this R2; by default 0.97.", "X")] = None,
     output: Output = STANDARD_OUTPUT,
     **settings: Any,
 ) -> None:
     """Compute Kd from a profile of irradiance."""
-    settings |= given(
-        depth=depth, depth_unit=depth_unit, depth_range=depth_range, reference=reference, least_r2=least_r2
-    )
+    settings |= given(depth=depth, depth_unit=depth_unit, depth_range=depth_range, reference=reference, min_r2=min_r2)
     lakelight.kd_profile(profile, output, **settings)

@@ -16,7 +16,7 @@ from lakelight.cli.options import STANDARD_OUTPUT, Output, TargetSensor, TargetW
 def solve(
     waters: Annotated[Path | None, typer.Argument(help="A table with columns chl, tsm, cdom, ...")] = None,
     output: Output = STANDARD_OUTPUT,
-    profile: Annotated[Path | None, option("Or layers, with columns top_m, bottom_m, chl, ...", "FILE")] = None,
+    layers: Annotated[Path | None, option("Or layers, with columns top_m, bottom_m, chl, ...", "FILE")] = None,
     depths: Annotated[str | None, option("Give the light field at these depths in m.", "LIST")] = None,
     compare: Annotated[bool, option("Set the formula's Rrs beside it.", None, "--compare")] = False,
     sensor: TargetSensor = None,
@@ -27,7 +27,7 @@ def solve(
 ) -> None:
     """Solve the radiative transfer by Monte Carlo: elastic and unpolarised."""
     settings |= given(sensor=sensor, wavelengths=wavelengths, threads=threads, scheduler=scheduler)
-    lakelight.solve(waters, output, profile=profile, depths=depths, compare=compare, **settings)
+    lakelight.solve(waters, output, layers=layers, depths=depths, compare=compare, **settings)
 
 
 @app.command("fit-reflectance")
@@ -36,11 +36,11 @@ def fit_reflectance(
     output: Annotated[Path, option("The TOML file of optics to write.", "FILE", "--output", "-o")],
     sun_zenith: Annotated[float | None, option("Sun zenith angle, degrees; by default 30.", "X")] = None,
     view_zenith: Annotated[float | None, option("View zenith angle, degrees; by default 0.", "X")] = None,
-    largest_u: Annotated[float | None, option("The largest bb/(a + bb) to fit; by default 0.5.", "X")] = None,
+    max_u: Annotated[float | None, option("The largest bb/(a + bb) to fit; by default 0.5.", "X")] = None,
     threads: Threads = None,
     **settings: Any,
 ) -> None:
     """Fit the reflectance formula to the exact solver, for your lake's particles and sun."""
-    settings |= given(sun_zenith=sun_zenith, view_zenith=view_zenith, largest_u=largest_u, threads=threads)
+    settings |= given(sun_zenith=sun_zenith, view_zenith=view_zenith, max_u=max_u, threads=threads)
     lakelight.fit_reflectance(output, **settings)
     wrote(output)

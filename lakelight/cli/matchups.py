@@ -8,7 +8,7 @@ import typer
 
 import lakelight
 from lakelight.cli import options
-from lakelight.cli.app import app, given, with_options, wrote
+from lakelight.cli.app import app, by_name, given, with_options, wrote
 from lakelight.cli.options import STANDARD_OUTPUT, Output, option
 
 LAB = "Lab values"
@@ -19,13 +19,9 @@ Types = Annotated[int | None, option("Learn this many new water types, instead o
 
 
 def lab_options(
-    chl: Annotated[str | None, option("Measured chlorophyll-a, if not named like Chla.", "COLUMN", panel=LAB)] = None,
-    tsm: Annotated[str | None, option("Measured TSM, if not named like TSS or SPM.", "COLUMN", panel=LAB)] = None,
-    cdom: Annotated[str | None, option("Measured CDOM, if not named like aCDOM440.", "COLUMN", panel=LAB)] = None,
-    kd490: Annotated[str | None, option("Measured Kd(490).", "COLUMN", panel=LAB)] = None,
-    secchi: Annotated[str | None, option("Measured Secchi depth.", "COLUMN", panel=LAB)] = None,
-    pc: Annotated[str | None, option("Measured phycocyanin.", "COLUMN", panel=LAB)] = None,
-    turbidity: Annotated[str | None, option("Measured turbidity.", "COLUMN", panel=LAB)] = None,
+    measured: Annotated[
+        list[str] | None, option("A column with an unusual name, as in chl=Pigment.", "PRODUCT=COLUMN", panel=LAB)
+    ] = None,
     units: Annotated[list[str] | None, option("A column's unit, as in secchi=cm.", "PRODUCT=UNIT", panel=LAB)] = None,
     where: Annotated[list[str] | None, option("Use only these rows.", "COLUMN=VALUE", panel=LAB)] = None,
     group: Annotated[str | None, option("What names each row's water body or group.", "COLUMN", panel=LAB)] = None,
@@ -34,11 +30,7 @@ def lab_options(
     from lakelight.choices import parse_pairs
 
     return given(
-        measured=given(chl=chl, tsm=tsm, cdom=cdom, kd490=kd490, secchi=secchi, pc=pc, turbidity=turbidity),
-        units=parse_pairs(units or ()),
-        where={name: value for name, _, value in (item.partition("=") for item in where or ())},
-        group=group,
-        folds=folds,
+        measured=by_name(measured), units=parse_pairs(units or ()), where=by_name(where), group=group, folds=folds
     )
 
 

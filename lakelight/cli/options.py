@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import lakelight
-from lakelight.cli.app import given
+from lakelight.cli.app import by_name, given
 
 READING, MODEL, WATER, FIT, SCENES = "Reading the input", "Optics", "The water", "The fit", "Scenes"
 
@@ -41,7 +41,7 @@ def optics_options(
     reflectance: Annotated[str | None, option("The deep-water model.", "NAME", panel=MODEL)] = None,
     shallow: Annotated[str | None, option("The shallow-water model.", "NAME", panel=MODEL)] = None,
     phytoplankton: Annotated[str | None, option("The phytoplankton group.", "NAME", panel=MODEL)] = None,
-    spectrum: Annotated[
+    spectra: Annotated[
         list[str] | None,
         option("Your own spectrum of phytoplankton, nap, backscatter or cdom.", "KIND=FILE", panel=MODEL),
     ] = None,
@@ -54,11 +54,10 @@ def optics_options(
     from lakelight.choices import parse_numbers
 
     changes = given(reflectance=reflectance, shallow=shallow, phytoplankton=phytoplankton)
-    if not (changes or spectrum or fix or free):
+    if not (changes or spectra or fix or free):
         return given(optics=optics)
-    spectra = {kind: file for kind, _, file in (item.partition("=") for item in spectrum or ())}
     fixed, freed = parse_numbers(fix or ()), parse_numbers(free or ())
-    return {"optics": lakelight.load_optics(optics, **changes, spectra=spectra, fix=fixed, free=freed)}
+    return {"optics": lakelight.load_optics(optics, **changes, spectra=by_name(spectra), fix=fixed, free=freed)}
 
 
 def water_options(

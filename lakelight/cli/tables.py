@@ -9,7 +9,7 @@ import typer
 
 import lakelight
 from lakelight.cli import options
-from lakelight.cli.app import app, with_options, wrote
+from lakelight.cli.app import app, by_name, with_options, wrote
 from lakelight.cli.options import TargetSensor, TargetWavelengths, Threads, option
 from rtcore.errors import InputError
 
@@ -24,7 +24,7 @@ def build(
     recipe: Annotated[Path | None, typer.Argument(help="A TOML file of settings, or a table to rebuild.")] = None,
     sensor: TargetSensor = None,
     wavelengths: TargetWavelengths = None,
-    axis: Annotated[
+    axes: Annotated[
         list[str] | None, option("An axis, as chl=1:300:40:log, sun_zenith=0:60:7 or bottom=sand,mud.", "NAME=VALUES")
     ] = None,
     exact: Annotated[bool, option("Compute the nodes with the Monte Carlo solver.", None, "--exact")] = False,
@@ -33,21 +33,20 @@ def build(
     **settings: Any,
 ) -> None:
     """Build a table of Rrs. Run it again to finish an interrupted build."""
-    axes = {name.strip(): values for name, _, values in (item.partition("=") for item in axis or ())}
     solver = {name: settings.pop(name) for name in signature(options.exact_options).parameters if name in settings}
     if solver and not exact:
         raise InputError(f"--{next(iter(solver)).replace('_', '-')} is a setting of the exact solver. Add --exact.")
-    settings |= {"exact": solver or exact, "scheduler": scheduler}
-    lakelight.lut_build(recipe, output, sensor=sensor, wavelengths=wavelengths, axes=axes, threads=threads, **settings)
+    settings |= {"exact": solver or exact, "scheduler": scheduler, "axes": by_name(axes)}
+    lakelight.lut_build(recipe, output, sensor=sensor, wavelengths=wavelengths, threads=threads, **settings)
     wrote(output)
 
 
 @tables.command()
-def info(table: Annotated[Path, typer.Argument(help="An HDF5 table.", show_default=False)]) -> None:
+def info(lut: Annotated[Path, typer.Argument(help="An HDF5 table.", show_default=False)]) -> None:
     """Summarise a table, and measure its interpolation error."""
     from lut.table import describe_size
 
-    found = lakelight.lut_info(table)
+    found = lakelight.lut_info(lut)
     bands = " ".join(f"{nm:g}" for nm in found["wavelengths"])
     lines = {
         "size": f"{found['nodes']:,} nodes, {describe_size(found['bytes'])}",

@@ -83,9 +83,9 @@ def lut_build(
     return LookupTable(output)
 
 
-def lut_info(table: PathLike) -> dict[str, Any]:
+def lut_info(lut: PathLike | LookupTable) -> dict[str, Any]:
     """A table's size, bands, optics and axes, and its interpolation error in percent midway between nodes."""
-    opened = LookupTable(table)
+    opened = lut if isinstance(lut, LookupTable) else LookupTable(lut)
     recipe, errors = recipe_of(opened), 100 * interpolation_errors(opened)
     return {
         "nodes": recipe.nodes,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from inversions import radiometry
-from inversions.radiometry import LEAST_R2, SKY_FACTOR, Scans
+from inversions.radiometry import MIN_R2, SKY_FACTOR, Scans
 from lakelight.choices import Wavelengths, parse_range, parse_wavelengths
 from lakelight.files import PathLike, check_output, naming
 from lakelight.headers import split_unit
@@ -35,7 +35,7 @@ def rrs(
     sky_factor: float = SKY_FACTOR,
     wavelengths: Wavelengths = "350:950:1",
     group: str | None = None,
-    longest_gap: float = 120.0,
+    max_gap: float = 120.0,
     encoding: str | None = None,
 ) -> pd.DataFrame:
     """Rrs with its uncertainty, one row per station, in the layout that `invert` reads.
@@ -48,7 +48,7 @@ def rrs(
         sky_factor: The share of sky radiance that the surface reflects into the sensor.
         wavelengths: The grid to put all sensors on, in nm.
         group: The column that names each scan's station. By default all scans are of one.
-        longest_gap: In seconds, between a water scan and the others that it is paired with.
+        max_gap: In seconds, between a water scan and the others that it is paired with.
         encoding: The text files', if the guess is wrong.
     """
     check_output(output, water, sky, irradiance, panel)
@@ -70,9 +70,9 @@ def rrs(
         found = []
         for name in stations:
             lt, lsky, ed = (_of_station(each, table, group, name) for each, (_, table) in zip(scans, read, strict=True))
-            found.append(radiometry.reflectance(lt, lsky, ed, sky_factor, longest_gap))
+            found.append(radiometry.reflectance(lt, lsky, ed, sky_factor, max_gap))
         values, uncertainty, kept = map(np.array, zip(*found, strict=True))
-        _check_plausible(values, grid, longest_gap)
+        _check_plausible(values, grid, max_gap)
     log.info(
         f"Kept {kept.sum():,} of {plural(len(scans[0].values), 'water scan')}, with a sky factor of {sky_factor:g}."
     )
@@ -92,10 +92,10 @@ def kd_profile(
     depth_unit: str | None = None,
     depth_range: str | Sequence[float] | None = None,
     reference: Any = None,
-    least_r2: float = LEAST_R2,
+    min_r2: float = MIN_R2,
     wavelengths: Wavelengths = "400:700:5",
     group: str | None = None,
-    longest_gap: float = 120.0,
+    max_gap: float = 120.0,
     encoding: str | None = None,
 ) -> pd.DataFrame:
     """Kd in 1/m by band, with its standard error (`_unc`) and R2, one row per station.
@@ -107,24 +107,24 @@ def kd_profile(
         depth_unit: `m`, `cm`, or for a gauge pressure `dbar` or `bar`. By default the column's own, or else m.
         depth_range: The depths to fit, in m.
         reference: Scans of irradiance above the surface, to take changing light out.
-        least_r2: Kd is withheld at a band whose fit has a lower R2. The default is Jin et al.'s.
-        wavelengths, group, longest_gap, encoding: As for `rrs`.
+        min_r2: Kd is withheld at a band whose fit has a lower R2. The default is Jin et al.'s.
+        wavelengths, group, max_gap, encoding: As for `rrs`.
     """
     check_output(output, profile, reference)
     check_format(output)
-    if not 0 <= least_r2 <= 1:
-        raise InputError(f"least_r2 is {least_r2:g}; it must be from 0 to 1.")
+    if not 0 <= min_r2 <= 1:
+        raise InputError(f"min_r2 is {min_r2:g}; it must be from 0 to 1.")
     grid, (scans, columns) = parse_wavelengths(wavelengths), read_scans(profile, "profile", encoding)
     scans = scans.at(grid)
     if reference is not None:
         above = read_scans(reference, "irradiance", encoding)[0].at(grid)
         if (above.times is None or scans.times is None) and len(above.values) != len(scans.values):
             raise InputError("The reference needs times, as the profile does, or one scan for each of the profile's.")
-        light = above.values if above.times is None or scans.times is None else above.during(scans, longest_gap)
+        light = above.values if above.times is None or scans.times is None else above.during(scans, max_gap)
         if not (light > 0).any():
             raise InputError(
-                f"The reference has no scan within {longest_gap:g} s of the profile's. "
-                "Check the clocks, or raise --longest-gap."
+                f"The reference has no scan within {max_gap:g} s of the profile's. "
+                "Check the clocks, or raise --max-gap."
             )
         scans = scans._replace(values=scans.values / np.where(light > 0, light, np.nan))
     with naming(profile):
@@ -138,14 +138,14 @@ def kd_profile(
         kd, error, r2 = np.array(
             [_attenuation(depths[rows], scans.values[rows], len(stations) > 1) for rows in members]
         ).swapaxes(0, 1)
-    accepted, bands = (r2 >= least_r2) & (kd > 0), Bands.at(grid)
+    accepted, bands = (r2 >= min_r2) & (kd > 0), Bands.at(grid)
     if (kd < 0.5 * absorption(np.clip(grid, 350, 1100)))[accepted].any():
         log.warning("Kd is far below pure water's absorption. If the depths are not in m, give --depth-unit.")
     if not accepted.all():
         log.warning(
             f"Kd is withheld at {(~accepted).sum():,} of {accepted.size:,} bands, where it is not positive or R2 is "
-            f"under {least_r2:g}. The median R2 is {np.median(np.nan_to_num(r2)):.2f}. Try --depth-range or "
-            "--reference, or lower --least-r2."
+            f"under {min_r2:g}. The median R2 is {np.median(np.nan_to_num(r2)):.2f}. Try --depth-range or "
+            "--reference, or lower --min-r2."
         )
     results = spectral_columns(bands, np.where(accepted, kd, np.nan), np.where(accepted, error, np.nan), "Kd")
     return deliver(combine(_labelled(stations, group), results | spectral_columns(bands, r2, None, "r2")), output)
@@ -183,11 +183,11 @@ def _warn_if_swapped(water: Scans, sky: Scans) -> None:
         log.warning("In the blue, the water is brighter than the sky. Check that the two files are not swapped.")
 
 
-def _check_plausible(values: Array, grid: Array, longest_gap: float) -> None:
+def _check_plausible(values: Array, grid: Array, max_gap: float) -> None:
     if not np.isfinite(values).any():
         raise InputError(
-            f"No water scan has sky and irradiance scans at its wavelengths within {longest_gap:g} s. "
-            "Check the clocks, or raise --longest-gap."
+            f"No water scan has sky and irradiance scans at its wavelengths within {max_gap:g} s. "
+            "Check the clocks, or raise --max-gap."
         )
     peak = np.nanmax(values[:, np.abs(grid - 560) <= np.abs(grid - 560).min() + 140])
     if not 0 < peak < 0.2:

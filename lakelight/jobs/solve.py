@@ -38,7 +38,7 @@ def solve(
     waters: Any = None,
     output: PathLike | None = None,
     *,
-    profile: Any = None,
+    layers: Any = None,
     depths: str | Sequence[float] | None = None,
     compare: bool = False,
     sensor: PathLike | None = None,
@@ -52,30 +52,30 @@ def solve(
     """Exact, elastic Rrs with its standard error (`_unc`), in the layout of `forward`, whose arguments it shares.
 
     Args:
-        profile: In place of `waters`: one column's layers, as a table with `top_m`, `bottom_m`, `chl`, `tsm` and
+        layers: In place of `waters`: one column, as a table with `top_m`, `bottom_m`, `chl`, `tsm` and
             `cdom`. The last layer reaches down to `depth`, or for ever.
         depths: In m. With them the result has a row per water, wavelength and depth, with Rrs, rrs, Ed, Eu, Eo, Eou,
             Lu and Kd for unit Ed above the surface.
-        compare: Add `formula`, the forward model's elastic Rrs. For a profile it is that of the top layer.
+        compare: Add `formula`, the forward model's elastic Rrs. For layers it is that of the top layer.
         scheduler: A Dask scheduler's address, or a client, to spread the waters over.
         values: Those of `forward`, and the solver's settings: `phase` (`fournier-forand:RATIO`,
             `henyey-greenstein:G` or a file), `wind` (m/s), `diffuse` (the sky's share of Ed), `view_azimuth`
             (degrees from the sun), `precision` (the share of Rrs that its error may be) and `seed`.
     """
-    check_output(output, waters, profile, optics, bottom, sensor, values.get("phase"))
+    check_output(output, waters, layers, optics, bottom, sensor, values.get("phase"))
     check_format(output)
-    if waters is not None and profile is not None:
-        raise InputError("Give a table of waters or a profile, not both.")
+    if waters is not None and layers is not None:
+        raise InputError("Give a table of waters or layers, not both.")
     exact = exact_settings({name: values.pop(name) for name in Exact.__dataclass_fields__ if name in values})
-    bands, table, levels = target_bands(sensor, wavelengths), waters if profile is None else profile, _levels(depths)
+    bands, table, levels = target_bands(sensor, wavelengths), waters if layers is None else layers, _levels(depths)
     with naming(table):
         described = describe_waters(table, values, load_optics(optics), bottom)
-        columns = uniform_waters(described.states, described.conditions) if profile is None else [_layered(described)]
+        columns = uniform_waters(described.states, described.conditions) if layers is None else [_layered(described)]
     if not columns:
         raise InputError("The table has no waters. Give one per row.")
     found = _run(bands, described.optics.physics, exact, columns, levels, threads, scheduler)
     results, errors = (np.array([getattr(each, part) for each in found]) for part in ("values", "errors"))
-    labels = described.columns if profile is None else pd.DataFrame(index=[0])
+    labels = described.columns if layers is None else pd.DataFrame(index=[0])
     formula = _formula(described, bands)[: len(columns)] if compare else None
     if depths is None:
         spectra = spectral_columns(bands, results[:, 0, 0], errors[:, 0, 0])
@@ -103,7 +103,7 @@ def _layered(described: Waters) -> Water:
     check_stacked(spans)
     floors = terms.decode(described.states).depth
     if any(len(np.unique(each)) > 1 for each in (floors, *described.conditions[2:])):
-        raise InputError("The layers of a profile must share one depth and the same angles.")
+        raise InputError("The layers must share one depth and the same angles.")
     floor = float(np.ravel(floors)[0])
     spans = [span for span in spans if span[0] < floor]
     spans[-1] = (spans[-1][0], floor)
@@ -169,7 +169,7 @@ def fit_reflectance(
     optics: OpticsLike = None,
     sun_zenith: Number = 30.0,
     view_zenith: Number = 0.0,
-    largest_u: float = 0.5,
+    max_u: float = 0.5,
     threads: int | None = None,
     **settings: Any,
 ) -> Optics:
@@ -177,15 +177,15 @@ def fit_reflectance(
 
     Args:
         output: A TOML file to write the new optics to.
-        largest_u: The largest bb/(a + bb) to fit. A narrower range gives a closer fit.
+        max_u: The largest bb/(a + bb) to fit. A narrower range gives a closer fit.
         settings: The solver's, as for `solve`.
     """
     check_output(output, optics, settings.get("phase"))
-    if not 0.05 <= largest_u <= 0.8:
-        raise InputError(f"largest_u is {largest_u:g}; it must be from 0.05 to 0.8.")
+    if not 0.05 <= max_u <= 0.8:
+        raise InputError(f"max_u is {max_u:g}; it must be from 0.05 to 0.8.")
     start, exact = load_optics(optics), exact_settings(settings)
     conditions = Conditions(sun_zenith=sun_zenith, view_zenith=view_zenith).check()
-    fitted, old = fit_two_term(exact, conditions, largest_u, threads), start.physics
+    fitted, old = fit_two_term(exact, conditions, max_u, threads), start.physics
     before, after = (
         100 * np.median(np.abs(MODELS[name].above(fitted.iops, conditions.geometry(), g or None) / fitted.exact - 1))
         for name, g in ((old.reflectance, old.coefficients), (_FITTED_MODEL, fitted.coefficients))
@@ -194,7 +194,7 @@ def fit_reflectance(
     log.info(f"These optics hold for a sun at {sun_zenith:g} degrees, whatever angle is given with them later.")
     log.info("The priors were learned with the earlier formula. Calibrate from these optics if you have match-ups.")
     phase = exact.phase if isinstance(exact.phase, str) else "a tabulated phase function"
-    note = f"Reflectance fitted by Monte Carlo for {phase}, a sun at {sun_zenith:g} degrees and u up to {largest_u:g}."
+    note = f"Reflectance fitted by Monte Carlo for {phase}, a sun at {sun_zenith:g} degrees and u up to {max_u:g}."
     physics = replace(old, reflectance=_FITTED_MODEL, coefficients=fitted.coefficients)
     name = Path(output).stem if output else start.name
     result = replace(start, name=name, physics=physics, source=f"{start.source} {note}")

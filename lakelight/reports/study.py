@@ -94,7 +94,7 @@ def _add_product(report: Report, product: str, tables: Tables, indices: pd.DataF
             for row in own.head(2).itertuples()
         )
         text += f" It is moved most by {causes}."
-    if len(properties := own[own["perturbation"].isin(NUISANCE_TERMS) & (own["perturbation"] != "offset")]):
+    if len(properties := own[own["perturbation"].isin(NUISANCE_TERMS) & (own["perturbation"] != "glint")]):
         text += (
             f" The property most worth measuring is the "
             f"{PERTURBATIONS[properties['perturbation'].iloc[0]].description}."

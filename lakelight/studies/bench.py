@@ -61,7 +61,7 @@ def gather_waters(study: Study) -> Waters:
     rng = np.random.default_rng(study.seed)
     if study.matchups is None:
         states, kinds = study.truth.draw(study.count, rng)
-        states[INDEX["offset"]] = 0  # glint is a perturbation
+        states[INDEX["glint"]] = 0  # glint is a perturbation
         for name, ends in study.ranges.items():
             low, high = TERMS[name].encode(ends)
             states[INDEX[name]] = rng.uniform(low, high, study.count)
@@ -133,7 +133,7 @@ class Bench:
         def size(name: str, neutral: float) -> Array:
             return np.reshape(sizes.get(name, neutral), (-1, 1))
 
-        rrs = rrs * (size("gain", 1) + relative / size("snr", np.inf)) + size("offset", 0) + size("noise", 0) * added
+        rrs = rrs * (size("gain", 1) + relative / size("snr", np.inf)) + size("glint", 0) + size("noise", 0) * added
         rrs += size("atmosphere", 0) * Noise(0, 0, 1).atmosphere_error(at)
         if "lost_band" in sizes:
             away = np.abs(at - sizes["lost_band"])
@@ -159,7 +159,7 @@ class Bench:
     def water_leaving(self, waters: Waters, sizes: Sizes) -> Array:
         """Modelled Rrs under the perturbations that act in the water or on the bands."""
         states = waters.states.copy()
-        for name in (name for name in sizes if name in TERMS and name != "offset"):
+        for name in (name for name in sizes if name in TERMS and name != "glint"):
             states[INDEX[name]] += sizes[name] if TERMS[name].scale == "linear" else np.log(sizes[name])
         usual = Conditions()._asdict()
         conditions = Conditions(

@@ -63,17 +63,17 @@ def indices(bench: Bench) -> Iterator[dict[str, Any]]:
     perturbations of the measurement, evenly over their sizes.
     """
     study, pooled = bench.study, bench.study.truth.pooled
-    varied = [name for name in WATER_TERMS if name in study.ranges or (INDEX[name] in pooled.free and name != "offset")]
+    varied = [name for name in WATER_TERMS if name in study.ranges or (INDEX[name] in pooled.free and name != "glint")]
     spans = {
         name: (min(*sizes, neutral), max(*sizes, neutral))
         for name, sizes in study.perturbations.items()
-        if (neutral := PERTURBATIONS[name].neutral) is not None and (name not in TERMS or name == "offset")
+        if (neutral := PERTURBATIONS[name].neutral) is not None and (name not in TERMS or name == "glint")
     }
     shown = np.unique(np.linspace(0, len(bench.bands) - 1, _MOST_BANDS).round().astype(int))
 
     def run(points: Array) -> dict[Any, Array]:
         states = np.repeat(terms.encode({}), len(points), axis=1)
-        states[: len(WATER_TERMS)], states[INDEX["offset"]] = pooled.mean[:, None], 0
+        states[: len(WATER_TERMS)], states[INDEX["glint"]] = pooled.mean[:, None], 0
         for name, share in zip(varied, points.T, strict=False):
             index = INDEX[name]
             if name in study.ranges:

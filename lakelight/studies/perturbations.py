@@ -25,12 +25,12 @@ PERTURBATIONS = {
     "noise": Perturbation("independent noise at each band", "1/sr", 0.0, (1e-4, 2e-4, 4e-4)),
     "snr": Perturbation("noise in proportion to Rrs", "signal to noise", None, (100, 50, 20)),
     "gain": Perturbation("an error of calibration at all bands", "factor", 1.0, (0.9, 0.95, 1.05, 1.1)),
-    "offset": Perturbation("leftover glint", "1/sr", 0.0, (-0.0005, 0.0005, 0.001)),
+    "glint": Perturbation("leftover glint", "1/sr", 0.0, (-0.0005, 0.0005, 0.001)),
     "shift": Perturbation("an error in wavelength", "nm", 0.0, (-2, -1, 1, 2)),
     "atmosphere": Perturbation(
         "a residual of atmospheric correction", "1/sr at 440 nm", 0.0, (-0.002, -0.001, 0.001, 0.002)
     ),
-    **{name: _of_term(name) for name in NUISANCE_TERMS if name != "offset"},
+    **{name: _of_term(name) for name in NUISANCE_TERMS if name != "glint"},
     "reflectance": Perturbation("another rrs(u) model", "model", None, ("lee1999", "gordon1988", "albert-mobley")),
     "temperature": Perturbation("water temperature", "degC added", 0.0, (-10, 10)),
     "sun_zenith": Perturbation("the sun's zenith angle", "degrees added", 0.0, (-20, 30)),

@@ -33,9 +33,9 @@ class Fitted(NamedTuple):
     exact: Array
 
 
-def fit_two_term(exact: Exact, conditions: Conditions, largest_u: float, threads: int | None) -> Fitted:
-    """Least squares in the relative error, over u up to `largest_u` and the shares of water that lakes have."""
-    u, share = (each.ravel() for each in np.meshgrid(largest_u * np.linspace(0.1, 1, 14) ** 2, _WATER_SHARES))
+def fit_two_term(exact: Exact, conditions: Conditions, max_u: float, threads: int | None) -> Fitted:
+    """Least squares in the relative error, over u up to `max_u` and the shares of water that lakes have."""
+    u, share = (each.ravel() for each in np.meshgrid(max_u * np.linspace(0.1, 1, 14) ** 2, _WATER_SHARES))
     natural = u * share <= 0.2  # water's own backscattering never makes a lake brighter than this
     iops = Iops(1 - u[natural], (u * share)[natural], (u * (1 - share))[natural])
     rrs = deep_rrs(exact, iops, conditions, threads)

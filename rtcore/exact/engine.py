@@ -124,7 +124,7 @@ def solve_water(model: Model, exact: Exact, water: Water, depths: Sequence[float
 def inelastic(model: Model, states: Array, conditions: Conditions) -> Array:
     """What the forward model adds to elastic Rrs, (rows, bands): fluorescence and the glint offset."""
     state, node, _ = model.on_nodes(states, conditions)
-    return model.to_bands(formulas.fluorescence(state, node) + state.offset)
+    return model.to_bands(formulas.fluorescence(state, node) + state.glint)
 
 
 def exact_rrs(model: Model, exact: Exact, states: Array, conditions: Conditions, threads: int | None = 1) -> Array:

@@ -63,11 +63,11 @@ def solve(
     precision: float = PRECISION,
     seed: int | Sequence[int] = 0,
     threads: int | None = None,
-    most_collisions: float = 1e9,
+    max_collisions: float = 1e9,
 ) -> LightField:
     """The light at `depths` in m, where 0 is just under the surface. The result does not depend on `threads`.
 
-    It stops when the standard error of Rrs is under the share `precision` of it, or after about `most_collisions`.
+    It stops when the standard error of Rrs is under the share `precision` of it, or after about `max_collisions`.
     """
     check_precision(precision)
     asked, bottom = np.asarray(depths, float).ravel(), column.layers[-1].bottom
@@ -76,7 +76,7 @@ def solve(
     planes, which = np.unique(np.append(asked, 0), return_inverse=True)
     medium, lighting = _medium(column), lighting or Lighting()
     setup = _setup(column, lighting, planes)
-    totals, by_depth, converged = _trace_until(medium, setup, precision, seed, threads, most_collisions)
+    totals, by_depth, converged = _trace_until(medium, setup, precision, seed, threads, max_collisions)
     by_depth = np.moveaxis(by_depth[:, which[:-1]], -1, 0)
     ed, eu, eod, eou, lu, loss = by_depth
     layers = np.searchsorted([layer.bottom for layer in column.layers[:-1]], asked, "right")
