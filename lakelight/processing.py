@@ -89,7 +89,7 @@ def process(
     if running.skip_finished and output is not None and Path(output).is_file():
         log.info(f"Skipped {source}: {output} exists.")
         return None
-    table, began = read_table(source, reading), time.perf_counter()
+    table, began = read_table(source, reading, running.threads), time.perf_counter()
     with naming(source), progress("Working", len(table.spectra)) as advance:
         processor = job.processor(table.spectra.bands)
         retrieval = processor(table.spectra, running.threads, advance)

@@ -14,7 +14,10 @@ from hypothesis import strategies as st
 
 import lakelight
 from lakelight import InputError
+from lakelight.reading import Reading
+from lakelight.tables import text as text_tables
 from lakelight.tables.cells import numbers, read_frame
+from lakelight.tables.read import read_table
 from tests.support import real, rrs_of, spectra_of
 
 RRS = np.array([[0.0031, 0.0087, 0.004], [0.0051, 0.0057, -0.0001]])
@@ -130,6 +133,18 @@ def test_missing_marks_and_unreadable_cells():
 def test_ambiguous_or_impossible_tables_are_refused(text, message):
     with pytest.raises(InputError, match=f"in.csv: .*{message}"):
         read(text)
+
+
+@pytest.mark.parametrize("note", ["plain", '"' + "one\ntwo, " * 30 + '"'], ids=["plain", "quoted lines"])
+def test_a_long_table_reads_the_same_in_pieces(monkeypatch, note):
+    rows = [f"{row:03},{note},0.00{row + 1},{'n.d.' if row == 7 else 0.004}" for row in range(9)]
+    Path("long.csv").write_text("\n".join(["station,note,Rrs_443,Rrs_560", *rows, "", ""]))
+    whole = read_table("long.csv", Reading())
+    monkeypatch.setattr(text_tables, "_LEAST_PIECE_BYTES", 1)
+    for threads in (2, 5, 40):
+        pieces = read_table("long.csv", Reading(), threads)
+        np.testing.assert_array_equal(pieces.spectra.rrs, whole.spectra.rrs)
+        assert pieces.columns.equals(whole.columns) and len(whole.columns) == 9
 
 
 def test_thousands_and_decimal_marks():

@@ -1,5 +1,6 @@
 """The command line. It imports nothing heavy until a command runs."""
 
+import gc
 import logging
 import os
 import sys
@@ -12,6 +13,7 @@ from rtcore.errors import InputError
 
 def main() -> None:
     """Run a command, turning bad input into one message and a non-zero exit."""
+    gc.set_threshold(100_000)  # importing numba and pandas makes many objects, and no garbage
     _show_messages()
     try:
         app(prog_name="lakelight")

@@ -27,6 +27,7 @@ def read_frame(
     encoding: str | None = None,
     suits: Callable[[pd.DataFrame], bool] = lambda frame: True,
     is_numeric: Callable[[list[str]], list[int]] = lambda names: [],
+    threads: int | None = 1,
 ) -> pd.DataFrame:
     """A file's cells under their heading, or a frame as it is. `attrs` may hold `units` by column, and the `sheet`."""
     if not is_path(source):
@@ -43,7 +44,7 @@ def read_frame(
             import xarray
 
             return xarray.load_dataset(path).to_dataframe().reset_index(drop=True)
-        return read_text(path, encoding, is_numeric)
+        return read_text(path, encoding, is_numeric, threads)
 
 
 def _is_workbook(path: PathLike) -> bool:
@@ -78,7 +79,30 @@ def numbers(cells: pd.Series, unreadable: float = np.nan) -> Array:
             cleaned = [re.sub(r"^'|(?<=\d)[\s'](?=\d{3}\b)", "", tidy(text)) for text in texts[odd]]
             decimal_comma = _has_decimal_comma(cleaned, np.delete(texts, odd), cells.name)
             values[odd] = [_number(text, decimal_comma, unreadable) for text in cleaned]
-    values[np.isin(values, _SENTINELS)] = np.nan
+    return _without_sentinels(values)
+
+
+def matrix(frame: pd.DataFrame, positions: list[int], unreadable: float = np.nan) -> Array:
+    """These columns as numbers; -1 gives a column of NaN. Cells are judged together, as they share a decimal mark."""
+    values = np.empty((len(frame), len(positions)), order="F")
+    texts = {}
+    for place, position in enumerate(positions):
+        cells = frame.iloc[:, position] if position >= 0 else pd.Series(np.nan, frame.index)
+        if cells.dtype.kind in "fiu":
+            values[:, place] = cells.to_numpy(float, na_value=np.nan)
+            _without_sentinels(values[:, place])
+        else:
+            texts[place] = cells.to_numpy(object)
+    if texts:
+        name = f"{frame.columns[positions[min(texts)]]} or those beside it"
+        together = pd.Series(np.concatenate(list(texts.values())), name=name, dtype=object)
+        values[:, list(texts)] = numbers(together, unreadable).reshape(len(texts), -1).T
+    return values
+
+
+def _without_sentinels(values: Array) -> Array:
+    low = np.flatnonzero(values <= max(_SENTINELS))
+    values[low[np.isin(values[low], _SENTINELS)]] = np.nan
     return values
 
 

@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from lakelight.headers import parse, tidy
@@ -53,12 +54,13 @@ def find_heading(rows: list[Row]) -> Heading:
 def under(heading: Heading, cells: pd.DataFrame) -> pd.DataFrame:
     """The cells under their names, without empty rows, repeats of the heading, and empty columns with no name."""
     cells = cells.fillna(dict.fromkeys(cells.columns[cells.dtypes == "object"], ""))
-    suspects = cells
+    suspects = np.arange(len(cells))
     for index in reversed(cells.columns):  # each column narrows the suspects down, so that long tables stay quick
         if len(suspects):
-            blank = suspects[index].isna() | suspects[index].isin(["", " ", heading.names[index]])
-            suspects = suspects[blank]
-    cells = cells.drop(suspects.index).reset_index(drop=True)
+            suspect = cells[index].iloc[suspects]
+            suspects = suspects[suspect.isna() | suspect.isin(["", " ", heading.names[index]])]
+    if len(suspects):
+        cells = cells.drop(cells.index[suspects]).reset_index(drop=True)
     kept = [index for index, name in enumerate(heading.names) if name or (cells[index] != "").any()]
     frame = cells[kept].set_axis([heading.names[index] for index in kept], axis=1)
     frame.attrs = {"units": heading.units} if heading.units else {}

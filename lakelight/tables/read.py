@@ -13,11 +13,11 @@ from lakelight.files import is_path, naming
 from lakelight.messages import log, plural
 from lakelight.quantities import refuse_impossible
 from lakelight.reading import Reading, is_scene, is_xarray
-from lakelight.tables.cells import column, labels, numbers, read_frame
+from lakelight.tables.cells import column, labels, matrix, numbers, read_frame
 from lakelight.tables.layout import to_wide
 from rtcore.conditions import Conditions, within_limits
 from rtcore.errors import InputError
-from rtcore.typing import Array, Number
+from rtcore.typing import Number
 
 _USUAL_COLUMNS = {
     "temperature": ("temperature", "temp_c", "water_temperature", "water_temp", "wt", "水温"),
@@ -35,7 +35,7 @@ class Table:
     columns: pd.DataFrame
 
 
-def read_table(source: Any, reading: Reading) -> Table:
+def read_table(source: Any, reading: Reading, threads: int | None = 1) -> Table:
     """From a file, a frame, or an array with its wavelengths."""
     with naming(source):
         if is_scene(source) or is_xarray(source):
@@ -43,7 +43,7 @@ def read_table(source: Any, reading: Reading) -> Table:
         reading.refuse_scene_options()
         if not is_path(source) and not isinstance(source, pd.DataFrame | dict):
             source = _labelled(source, reading)
-        frame = read_frame(source, reading.sheet, reading.encoding, _holds_spectra, _band_positions)
+        frame = read_frame(source, reading.sheet, reading.encoding, _holds_spectra, _band_positions, threads)
         if "sheet" in frame.attrs:
             log.info(f"Reading the sheet '{frame.attrs['sheet']}'.")
         wide = to_wide(frame)
@@ -106,15 +106,6 @@ def _spectra(wide: pd.DataFrame, found: headers.Found, columns: pd.DataFrame, re
     if np.any(np.asarray(depth) <= 0) and not np.any(np.asarray(depth) > 0):
         raise InputError("Depth must be above zero: in m, counted downward from the surface.")
     return Spectra(rrs, bands, uncertainty, _conditions(columns, reading), depth)
-
-
-def matrix(wide: pd.DataFrame, positions: list[int], unreadable: float = np.nan) -> Array:
-    """These columns as numbers; -1 gives a column of NaN. Cells are judged together, as they share a decimal mark."""
-    present = [position for position in positions if position >= 0]
-    cells = pd.Series(wide.iloc[:, present].to_numpy().ravel(), name=f"{wide.columns[present[0]]} or those beside it")
-    values = np.full((len(wide), len(positions)), np.nan)
-    values[:, np.array(positions) >= 0] = numbers(cells, unreadable).reshape(len(wide), len(present))
-    return values
 
 
 def _conditions(columns: pd.DataFrame, reading: Reading) -> Conditions:

@@ -9,9 +9,8 @@ import pandas as pd
 from inversions.radiometry import Scans
 from lakelight import headers
 from lakelight.files import naming
-from lakelight.tables.cells import column, labels, read_frame
+from lakelight.tables.cells import column, labels, matrix, read_frame
 from lakelight.tables.layout import to_wide
-from lakelight.tables.read import matrix
 from rtcore.errors import InputError
 from rtcore.typing import Array
 

@@ -1,6 +1,5 @@
 """Delimited text as people save it: any usual encoding and delimiter, with or without a preamble."""
 
-import codecs
 import csv
 import io
 import itertools
@@ -8,17 +7,19 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from lakelight.headers import is_wavelength_column, parse
-from lakelight.messages import log
+from lakelight.tables.encoding import as_utf8
 from lakelight.tables.grid import HEAD_ROWS, Heading, check_width, find_heading, under
 from rtcore.errors import InputError
+from rtcore.jit.threads import parallel, thread_count
 
-_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig"}
-_MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+_HEAD_BYTES, _LEAST_PIECE_BYTES = 20_000_000, 8_000_000
 _SPACES = " "
 _SEABASS_DELIMITERS = {"comma": ",", "tab": _SPACES, "space": _SPACES}
 _SEABASS_ABOUT = {
@@ -30,28 +31,39 @@ _SEABASS_ABOUT = {
 }
 
 
-def read_text(path: Path, encoding: str | None, is_numeric: Callable[[list[str]], list[int]]) -> pd.DataFrame:
+class Body(NamedTuple):
+    """A file's UTF-8 bytes, and where in them the rows under the heading start."""
+
+    data: bytes
+    start: int
+    lines_before: int
+    delimiter: str
+
+
+def read_text(
+    path: Path, encoding: str | None, is_numeric: Callable[[list[str]], list[int]], threads: int | None
+) -> pd.DataFrame:
     """The cells under their heading, as text. The columns that `is_numeric` picks by heading may come as floats."""
-    text = _decode(path.read_bytes(), encoding, path)
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    text, start = text.lstrip("\n").rstrip("\x1a\x00"), text[:2000].lstrip()
-    if start.lower().startswith("/begin_header"):
-        return _read_seabass(text)
-    if re.search(r"IDDataTypeSub1\s*=?\s*RAW\b", start):
+    data = as_utf8(path.read_bytes(), encoding, path)  # it stays bytes, since each copy of a large table is slow
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    data, start = data.lstrip(b"\n").rstrip(b"\x1a\x00"), data[:2000].lstrip()
+    if start.lower().startswith(b"/begin_header"):
+        return _read_seabass(data.decode())
+    if re.search(rb"IDDataTypeSub1\s*=?\s*RAW\b", start):
         raise InputError("This is a TriOS file of raw counts, with no wavelengths. Export calibrated spectra instead.")
     skipped = 0
-    if start.startswith("/*") and "*/" in text:  # PANGAEA
-        preamble, _, text = text.partition("\n*/")
-        skipped = preamble.count("\n") + 1
-    head = list(itertools.islice(io.StringIO(text[:20_000_000]), HEAD_ROWS))
-    head = ["\n" if _is_remark(line) else line for line in head]
+    if start.startswith(b"/*") and b"*/" in data:  # PANGAEA
+        preamble, _, data = data.partition(b"\n*/")
+        skipped = preamble.count(b"\n") + 1
+    lines = list(itertools.islice(io.BytesIO(data[:_HEAD_BYTES]), HEAD_ROWS))
+    head = ["\n" if _is_remark(text := line.decode(errors="ignore")) else text for line in lines]
     delimiter = _delimiter(head)
     rows, line_numbers = _split(head, delimiter)
     heading = find_heading(rows)
     first = line_numbers[heading.rows - 1] if heading.rows else 0
-    body = "".join(text.split("\n", first)[first:])
-    return _read_body(body, delimiter, heading, is_numeric(heading.names), skipped + first)
+    body = Body(data, sum(map(len, lines[:first])), skipped + first, delimiter)
+    return _read_body(body, heading, is_numeric(heading.names), threads)
 
 
 def _is_remark(line: str) -> bool:
@@ -62,33 +74,6 @@ def _is_remark(line: str) -> bool:
     return not is_wavelength_column(words[0]) and sum(parse(word) is not None for word in words) < max(
         2, len(words) / 4
     )
-
-
-def _decode(data: bytes, encoding: str | None, path: Path) -> str:
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    start = data[:4000]
-    if not (encoding or marked) and b"\0" in start.rstrip(b"\0"):
-        even, odd = start[0::2].count(0), start[1::2].count(0)
-        if max(even, odd) < len(start) / 4 or min(even, odd) > len(start) / 20:
-            raise InputError("This is neither a table nor a scene in a format that lakelight reads.")
-        marked = "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        return data.decode(encoding or marked or "utf-8").lstrip("\ufeff")
-    except LookupError:
-        raise InputError(f"Unknown encoding '{encoding}'. Try utf-8, gbk or cp1252.") from None
-    except UnicodeDecodeError as error:
-        if encoding or marked:
-            line = data[: error.start].count(b"\n") + 1
-            raise InputError(f"Line {line} is not valid {encoding or marked}. Save the file as UTF-8.") from None
-    try:  # Chinese text has both bytes of nearly every character above 127; Western text has lone ones
-        text, guess = data.decode("gb18030"), "gbk"
-        foreign = re.findall(r"[^\x00-\x7f]", text[:1_000_000])
-        if sum(bool(each.encode("gb2312", "ignore")) for each in foreign) < 0.8 * len(foreign):
-            raise UnicodeError
-    except UnicodeError:
-        text, guess = data.decode("cp1252", "replace"), "cp1252"
-    log.warning(f"{path.name} is not UTF-8, and is read as {guess}. If its names look wrong, give --encoding.")
-    return text
 
 
 def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
@@ -115,35 +100,55 @@ def _delimiter(lines: list[str]) -> str:
     return ","
 
 
-def _read_body(body: str, delimiter: str, heading: Heading, numeric: list[int], lines_before: int) -> pd.DataFrame:
+def _parse(data: bytes, start: int, threads: int | None, options: dict[str, Any]) -> pd.DataFrame:
+    """The lines from `start` on. Many are parsed in one piece for each thread."""
+    step = max((len(data) - start) // thread_count(threads) + 1, _LEAST_PIECE_BYTES)
+    cuts = [end for at in range(start + step, len(data), step) if (end := data.find(b"\n", at) + 1)]
+
+    def parse_piece(span: tuple[int, int]) -> pd.DataFrame:
+        to_end = span[1] == len(data)  # which needs no copy
+        piece = io.BytesIO(data if to_end else data[span[0] : span[1]])
+        piece.seek(span[0] * to_end)
+        return pd.read_csv(piece, **options)
+
+    if cuts:
+        with suppress(pd.errors.ParserError):  # a cut may have fallen inside quotes
+            pieces = list(parallel(parse_piece, itertools.pairwise([start, *cuts, len(data)]), threads))
+            return pd.concat([each for each in pieces if len(each)] or pieces, ignore_index=True)
+    return parse_piece((start, len(data)))
+
+
+def _read_body(body: Body, heading: Heading, numeric: list[int], threads: int | None) -> pd.DataFrame:
     width = len(heading.names)
     check_width(width)
     spare = [width, width + 1]  # for delimiters at the ends of lines
-    options = {"sep": r"\s+" if delimiter == _SPACES else delimiter, "names": range(width + 2), "index_col": False}
+    options = {
+        "sep": r"\s+" if body.delimiter == _SPACES else body.delimiter,
+        "names": range(width + 2),
+        "index_col": False,
+        "dtype": dict.fromkeys(set(range(width + 2)) - set(numeric), object),
+        "na_values": {index: ["", "NA", "NaN", "nan"] for index in numeric},
+        "keep_default_na": False,
+        "skipinitialspace": True,
+    }
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            frame = pd.read_csv(
-                io.BytesIO(body.encode("utf-8", "replace")),
-                dtype=dict.fromkeys(set(range(width + 2)) - set(numeric), object),
-                na_values={index: ["", "NA", "NaN", "nan"] for index in numeric},
-                keep_default_na=False,
-                skipinitialspace=True,
-                **options,
-            )
-        if not frame[spare].fillna("").to_numpy().any():
-            return under(heading, frame.drop(columns=spare))
+            frame = _parse(body.data, body.start, threads, options)
+        if not any(frame.pop(index).fillna("").to_numpy().any() for index in spare):
+            return under(heading, frame)
     except pd.errors.EmptyDataError:
         return under(heading, pd.DataFrame(columns=range(width), dtype=object))
     except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
         if "EOF inside string" in str(error):
             raise InputError("A quotation mark opens a cell and never closes. Remove it, or double it.") from None
-    rows, ends = _split(body.splitlines(keepends=True), delimiter)
+    rows, ends = _split(body.data[body.start :].decode().splitlines(keepends=True), body.delimiter)
     for row, end in zip(rows, ends, strict=True):
         if any(cell.strip() for cell in row[width:]):
             raise InputError(
-                f"Line {lines_before + end} has {len(row)} cells, and the header has {width}. Put quotes around any "
+                f"Line {body.lines_before + end} has {len(row)} cells, and the header has {width}. Put "
+                f"quotes around any "
                 "cell that holds the delimiter, as a decimal comma in a comma-separated file does."
             )
     return under(
@@ -161,7 +166,7 @@ def _read_seabass(text: str) -> pd.DataFrame:
     heading = Heading(names, dict(zip(names, units, strict=False)), 0)
     body = re.sub(r"(?m)^!.*$", "", parts[1])
     delimiter = _SEABASS_DELIMITERS.get(keys.get("delimiter", "").lower(), "," if "," in body else _SPACES)
-    frame = _read_body(body, delimiter, heading, [], parts[0].count("\n") + 1)
+    frame = _read_body(Body(body.encode(), 0, parts[0].count("\n") + 1, delimiter), heading, [], 1)
     sentinels = pd.to_numeric(
         [keys.get(key) for key in ("missing", "below_detection_limit", "above_detection_limit")], errors="coerce"
     )

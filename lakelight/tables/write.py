@@ -5,6 +5,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -72,6 +73,10 @@ def _lines(frame: pd.DataFrame, delimiter: str) -> Iterator[str]:
         text = cell if isinstance(cell, str) else "" if pd.isna(cell) else str(cell)
         return '"' + text.replace('"', '""') + '"' if special.search(text) else text
 
+    def all_quoted(cells: list[Any]) -> list[str]:
+        is_plain = set(map(type, cells)) == {str} and not special.search("".join(cells))
+        return cells if is_plain else list(map(quoted, cells))
+
     yield delimiter.join(map(quoted, frame.columns)) + "\n"
     is_result = (frame.dtypes == "float64").to_numpy() & (
         np.arange(frame.shape[1]) >= frame.attrs.get("own_columns", 0)
@@ -84,7 +89,7 @@ def _lines(frame: pd.DataFrame, delimiter: str) -> Iterator[str]:
                 layout = delimiter.join(["%.6g"] * cells.shape[1])
                 parts.append([(layout % tuple(row)).replace("nan", "") for row in cells.to_numpy().tolist()])
             else:
-                parts += [list(map(quoted, each.tolist())) for _, each in cells.items()]
+                parts += [all_quoted(each.tolist()) for _, each in cells.items()]
         yield "".join(delimiter.join(row) + "\n" for row in zip(*parts, strict=True))
 
 
