@@ -1,6 +1,7 @@
 """Two-dimensional arrays that stay on disk until a window is read. They hold only paths, so workers can read them."""
 
 import logging
+import math
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -109,10 +110,22 @@ class NetcdfLayer(Layer):
     def _read(self, window: Window) -> Array:
         variable = open_netcdf(self.path)[self.name]
         variable.set_auto_maskandscale(False)
+        self._limit_cache(variable)
         picks = {"y": window[0], "x": window[1], "b": slice(None), "1": 0}
         kept = self.roles.replace("1", "")
         values = variable[tuple(picks[role] for role in self.roles)]
         return np.asarray(values).transpose([kept.index(role) for role in "yxb" if role in kept])
+
+    def _limit_cache(self, variable: Any) -> None:
+        """Strips are read once, in order, so two rows of chunks will do. netCDF would keep 64 MB of each band."""
+        if isinstance(chunks := variable.chunking(), list):
+            spans = [
+                2 * chunk if role == "y" else math.ceil(size / chunk) * chunk
+                for role, chunk, size in zip(self.roles, chunks, variable.shape, strict=True)
+            ]
+            needed = math.prod(spans) * variable.dtype.itemsize
+            if needed < variable.get_var_chunk_cache()[0]:
+                variable.set_var_chunk_cache(size=needed)
 
 
 @dataclass(frozen=True, eq=False)
