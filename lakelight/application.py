@@ -80,6 +80,6 @@ class Application:
             ]
             bands = ", ".join(nearest) if len(nearest) < 8 else f"{nearest[0]}-{nearest[-1]}"
             log.info(f"Applied {each.name} ({each.unit}) to {count}, at {bands} nm.")
-        if any(each.name.startswith("tsm_huang") for each in self.algorithms):
-            log.info("Huang's interval holds only the paper's spreads and the noise. On real samples it is too narrow.")
+        for caveat in dict.fromkeys(each.caveat for each in self.algorithms if each.caveat):
+            log.info(caveat)
         log.info(f"Flags: {listed(raised)}.")

@@ -69,7 +69,9 @@ def gather(
             raise InputError(f"No row has {name} = {wanted}.")
     values, stated = {}, table.columns.attrs.get("units", {})
     for name in products:
-        header = (measured or {}).get(name) or _usual_column(table.columns, name)
+        header = (measured or {}).get(name) or _usual_column(
+            table.columns, name, f"Say which, with --measured {name}=COLUMN."
+        )
         if header is not None:
             values[name] = _lab_values(
                 column(table.columns, header)[keep], name, (units or {}).get(name) or stated.get(header)
@@ -115,27 +117,44 @@ def _split_header(header: object, kind: Measurement) -> tuple[bool, str | None]:
     return named, bracket[1] if bracket else None
 
 
-def _usual_column(columns: pd.DataFrame, name: str) -> str | None:
+def _usual_column(columns: pd.DataFrame, name: str, fix: str) -> str | None:
     found = [header for header in columns.columns if _split_header(header, MEASUREMENTS[name])[0]]
     if len(found) > 1:
-        raise InputError(
-            f"Both '{found[0]}' and '{found[1]}' could hold {name}. Say which, with --measured {name}=COLUMN."
-        )
+        raise InputError(f"Both '{found[0]}' and '{found[1]}' could hold {name}. {fix}")
     return found[0] if found else None
 
 
-def _lab_values(cells: pd.Series, name: str, unit: str | None) -> Array:
+def _unit_of(header: object, name: str, unit: str | None, fix: str) -> tuple[str, float]:
+    """A column's unit, and the factor that turns it into ours."""
     kind = MEASUREMENTS[name]
-    unit = unit or _split_header(cells.name, kind)[1] or kind.unit
+    unit = unit or _split_header(header, kind)[1] or kind.unit
     factor = {_plain(key): value for key, value in kind.units.items()}.get(_plain(unit))
-    fix = f"State its unit, as in --units {name}={kind.unit}; known are {', '.join(kind.units)}."
     if factor is None:
-        raise InputError(f"The column '{cells.name}' is in '{unit}', which is no unit of {name}. {fix}")
+        raise InputError(
+            f"The column '{header}' is in '{unit}', which is no unit of {name}. {fix}; known are "
+            f"{', '.join(kind.units)}."
+        )
+    return unit, factor
+
+
+def usual_values(columns: pd.DataFrame, name: str) -> Array | None:
+    """In our unit, from the column that has one of the product's usual names, if there is one."""
+    header = _usual_column(columns, name, f"Name the right one {name}.")
+    if header is None:
+        return None
+    unit, factor = _unit_of(header, name, columns.attrs.get("units", {}).get(header), "Convert it")
+    log.info(f"{name} is taken from the column '{header}', read as {unit}.")
+    return numbers(column(columns, header)) * factor
+
+
+def _lab_values(cells: pd.Series, name: str, unit: str | None) -> Array:
+    kind, fix = MEASUREMENTS[name], f"State its unit, as in --units {name}={MEASUREMENTS[name].unit}"
+    unit, factor = _unit_of(cells.name, name, unit, fix)
     values = numbers(cells) * factor
     usable = np.isfinite(values) & (values > 0)
     if usable.any() and np.median(values[usable]) > kind.plausible:
         median = np.median(values[usable]) / factor
-        raise InputError(f"The column '{cells.name}' has a median of {median:g}, too much for {name} in {unit}. {fix}")
+        raise InputError(f"The column '{cells.name}' has a median of {median:g}, too much for {name} in {unit}. {fix}.")
     unusable = np.count_nonzero(~usable & ~np.isin(labels(cells), ("", "nan", "None", "NA", "NaN")))
     skipped = f"; {plural(int(unusable), 'cell')} with no positive number left out" if unusable else ""
     log.info(

@@ -9,9 +9,12 @@ import pandas as pd
 
 from lakelight.choices import Bottom, cover_terms, with_bottom
 from lakelight.files import is_path
+from lakelight.lab import usual_values
+from lakelight.messages import log, plural
 from lakelight.tables.cells import numbers, read_frame
 from rtcore.conditions import Conditions
 from rtcore.errors import InputError, choose
+from rtcore.formulas import ALGAL_DRY_MASS
 from rtcore.optics import Optics
 from rtcore.terms import BOTTOM_TERMS, CONSTITUENTS, TERMS
 from rtcore.typing import Array, Number
@@ -38,11 +41,13 @@ def describe_waters(table: Any, values: Mapping[str, Number], optics: Optics, bo
     columns = _columns(table, {name: value for name, value in values.items() if value is not None})
     by_name = {str(name).strip().lower(): columns.iloc[:, index] for index, name in enumerate(columns.columns)}
     inputs = {name: numbers(by_name[name]) for name in _INPUTS if name in by_name}
-    for name in CONSTITUENTS:
-        if name not in inputs:
+    for name in (name for name in CONSTITUENTS if name not in inputs):
+        if (found := usual_values(columns, name)) is None:
             raise InputError(
                 f"{name} is missing. Give it ({TERMS[name].unit}) as a value, or as a column of that name."
             )
+        inputs[name] = found
+    _warn_if_lighter_than_algae(inputs["chl"], inputs["tsm"])
     conditions = Conditions(**{name: inputs.pop(name) for name in Conditions._fields if name in inputs}).check()
     optics, cover = with_bottom(optics, bottom)
     if "depth" in inputs:
@@ -51,6 +56,14 @@ def describe_waters(table: Any, values: Mapping[str, Number], optics: Optics, bo
         raise InputError("A bottom needs a depth. Give the depth in m.")
     named = _cover_by_row(by_name["bottom"]) if "bottom" in by_name and not cover else cover or cover_terms("mud")
     return Waters(optics, optics.typical({**named, **inputs}), conditions, list(inputs), columns)
+
+
+def _warn_if_lighter_than_algae(chl: Array, tsm: Array) -> None:
+    if count := int(np.count_nonzero((tsm >= 0) & (tsm < ALGAL_DRY_MASS * chl))):
+        log.warning(
+            f"In {plural(count, 'water')}, tsm is less than the algae alone would weigh ({ALGAL_DRY_MASS} g per mg of "
+            "chl). tsm includes the algae, and sets all backscattering by particles."
+        )
 
 
 def _columns(table: Any, values: Mapping[str, Number]) -> pd.DataFrame:

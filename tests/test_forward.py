@@ -69,3 +69,13 @@ def test_fixed_terms_reach_the_spectrum():
     optics = lakelight.load_optics("literature", fix={"backscatter": 0.02, "glint": 0.001})
     by_value = lakelight.forward(**LAKE, backscatter=0.02, glint=0.001)
     np.testing.assert_allclose(rrs_of(lakelight.forward(**LAKE | {"optics": optics})), rrs_of(by_value))
+
+
+def test_a_table_of_waters_may_use_the_names_and_units_of_a_lab():
+    table = {"Chla": [20.0], "TSS (g/L)": [0.03], "aCDOM440": [1.0]}
+    assert rrs_of(lakelight.forward(table)) == pytest.approx(rrs_of(lakelight.forward(chl=20, tsm=30, cdom=1)))
+
+
+def test_less_matter_than_the_algae_weigh_draws_a_warning(caplog):
+    lakelight.forward(chl=[100, 100], tsm=[2, 20], cdom=1)
+    assert "In 1 water, tsm is less than the algae" in caplog.text

@@ -47,7 +47,8 @@ class Need(NamedTuple):
 class Algorithm:
     """`function` takes one array per need, in `quantity` (Rrs or rho_w). One that names `noise` gets theirs too.
 
-    `scored` is the suffix of the result that measurements of `product` are compared with.
+    `scored` is the suffix of the result that measurements of `product` are compared with. `caveat` is told to
+    whoever applies it.
     """
 
     name: str
@@ -59,6 +60,7 @@ class Algorithm:
     quantity: str = "Rrs"
     unit: str = ""
     scored: str = ""
+    caveat: str = ""
     options: Mapping[str, Any] = field(default_factory=dict)
 
     def missing(self, bands: Bands) -> list[float]:

@@ -14,6 +14,7 @@ Z_90 = 1.6448536
 KD_WAVELENGTHS = range(400, 701, 10)
 
 _HUANG = "Huang et al., Lake Taihu"
+_HUANG_CAVEAT = "Huang's interval holds only the paper's spreads and the noise. On real samples it is too narrow."
 _HUANG_BACKSCATTER = {"all": 0.0126, "2006": 0.0132, "2007": 0.0089, "2008": 0.0124, "2009": 0.01597}  # m2/g
 _HUANG_BACKSCATTER_SPREAD = 0.0013
 _HUANG_NAP, _HUANG_NAP_SPREAD = 0.004, 0.001  # m2/g
@@ -21,7 +22,7 @@ _HUANG_NAP_SIGN = {"7": 0, "8": -1, "8-printed": +1}
 _LU, _LU_RANGE = "Lu, Li & Jiang 2005, Lake Taihu", (9, 135)
 
 
-@published([Need(865, 6)], "tsm", (5, 250), _HUANG)
+@published([Need(865, 6)], "tsm", (5, 250), _HUANG, caveat=_HUANG_CAVEAT)
 def tsm_huang_865(
     rrs865: Array, *, equation: str = "7", campaign: str = "all", aw: float = 4.605, noise: Sequence[Number] = (0.0,)
 ) -> Results:

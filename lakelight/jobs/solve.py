@@ -112,12 +112,6 @@ def _layered(described: Waters) -> Water:
     return Water(described.states[:, rows], spans, described.conditions.take(rows)._replace(**angles))  # type: ignore[arg-type]
 
 
-def _solve_one(
-    bands: Bands, physics: Physics, exact: Exact, levels: list[float], threads: int | None, water: Water
-) -> Solution:
-    return solve_water(Model(bands, physics), exact, water, levels, threads)
-
-
 def _run(
     bands: Bands,
     physics: Physics,
@@ -128,7 +122,9 @@ def _run(
     scheduler: Any,
 ) -> list[Solution]:
     found: list[Solution] = []
-    work = partial(_solve_one, bands, physics, exact, levels, threads if scheduler is None else 1)
+    work = partial(
+        solve_water, Model(bands, physics), exact, depths=levels, threads=threads if scheduler is None else 1
+    )
     with progress("Solving", len(waters)) as advance:
 
         def keep(solution: Solution) -> None:

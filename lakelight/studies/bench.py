@@ -120,10 +120,8 @@ class Bench:
     def spectra(self, waters: Waters, sizes: Sizes) -> Array:
         """Every call draws the same random numbers, so that two runs differ by their perturbations alone."""
         rrs, at = self.water_leaving(waters, sizes), self.bands.wavelengths
-        if waters.measured is not None:  # a real spectrum changes in the same proportion as its model
-            rrs = self._measured * rrs / self.water_leaving(waters, {})
-        elif self.study.exact is not None and waters is self.waters:  # and so does an exact one
-            rrs = self._exact * rrs / self.water_leaving(waters, {})
+        if waters is self.waters:
+            rrs = rrs * self._truth_over_model
         white, added, relative, smooth = np.random.default_rng([self.study.seed, 1]).standard_normal((4, *rrs.shape))
         if self.study.noise != "none":
             noise = noise_from(self.study.noise)
@@ -141,14 +139,18 @@ class Bench:
         return rrs
 
     @cached_property
-    def _exact(self) -> Array:
-        assert self.study.exact is not None
-        return exact_rrs(self._model(0, None, False), self.study.exact, self.waters.states, Conditions(), self._threads)
+    def _truth_over_model(self) -> Number:
+        """A real or an exact spectrum changes in the same proportion as its model."""
+        if self.waters.measured is not None:
+            truth = self._at_own_bands(self.waters.measured)
+        elif self.study.exact is not None:
+            model = self._model(0, None, False)
+            truth = exact_rrs(model, self.study.exact, self.waters.states, Conditions(), self._threads)
+        else:
+            return 1.0
+        return truth / self.water_leaving(self.waters, {})
 
-    @cached_property
-    def _measured(self) -> Array:
-        measured = self.waters.measured
-        assert measured is not None
+    def _at_own_bands(self, measured: Spectra) -> Array:
         if self.study.sensors[self.sensor] is None:
             return measured.rrs[:, [band.in_model for band in measured.bands]]
         rrs = self.bands.resample(measured.bands.wavelengths, measured.rrs)

@@ -17,7 +17,7 @@ _WATER_SHARES = (0.0, 0.1, 0.4, 0.9)  # of bb
 
 def deep_rrs(exact: Exact, iops: Iops, conditions: Conditions, threads: int | None) -> Array:
     """Exact Rrs of deep, uniform waters."""
-    particles, rows = exact.particles(), np.column_stack(np.broadcast_arrays(*iops))
+    particles, rows = exact.particles, np.column_stack(np.broadcast_arrays(*iops))
 
     def run(index: int) -> Array:
         a, bbw, bbp = rows[index]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ class Exact:
     def __post_init__(self) -> None:
         check_precision(self.precision)
         self.lighting(Conditions())
-        Column([self.layer(0, 1, 1, 1, 1, self.particles())], wind=self.wind)
+        Column([self.layer(0, 1, 1, 1, 1, self.particles)], wind=self.wind)
         if self.seed < 0:
             raise InputError(f"seed is {self.seed}; it must be 0 or more.")
 
@@ -47,6 +48,7 @@ class Exact:
         phase = phase if isinstance(phase, str) else section.array("phase", (2, None)).tolist()
         return cls(phase, seed=section.integer("seed", 0), **numbers)
 
+    @cached_property
     def particles(self) -> Phase:
         if not isinstance(self.phase, str):
             phase = Phase.tabulated(*self.phase)
@@ -98,7 +100,7 @@ def solve_water(model: Model, exact: Exact, water: Water, depths: Sequence[float
     state, node, medium = model.on_nodes(water.states.astype(float), water.conditions)
     iops = np.array(np.broadcast_arrays(*formulas.inherent_properties(state, node, medium)))
     albedos = np.broadcast_to(formulas.bottom_albedo(state, node), iops.shape[1:])[-1]
-    particles, wet = exact.particles(), np.less_equal(depths, water.spans[-1][1])
+    particles, wet = exact.particles, np.less_equal(depths, water.spans[-1][1])
     band_of_node = np.repeat(np.arange(len(model.bands)), model.to_bands(1 / node.weight).round().astype(int))
     looser = np.minimum(exact.precision / np.sqrt(model.to_bands(node.weight))[band_of_node], 0.5)
 
