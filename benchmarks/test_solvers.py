@@ -61,9 +61,7 @@ def test_search_a_million_nodes(timed, report, tmp_path):
     report("search: largest difference, %", apart.max(), "target 3")
     report("search of a million nodes: spectra/s", len(spectra) / seconds)
     report("search: times NumPy weighing every node", baseline / 100 / (seconds / len(spectra)), "target 50")
-    assert np.median(apart) < 3
-    if apart.max() > 3:
-        pytest.xfail("the search weighs only a row's likeliest cells, which trims a broad posterior")
+    assert apart.max() < 3
 
 
 @pytest.mark.parametrize("vectorize", [False, True], ids=["default", "vectorised"])

@@ -20,8 +20,8 @@ from rtcore.jit.threads import chunks
 from rtcore.terms import INDEX, TERMS
 from rtcore.typing import Array
 
-_MOST_CELLS = 48  # for one row
-_NEGLIGIBLE = 18.0  # in cost above the best cell's
+_MOST_CELLS = 256  # for one row
+_NEGLIGIBLE = 14.0  # in cost above the best cell's
 _LIGHTEST_TAILS = 6.0  # what is folded into the covariance acts far from linearly, so it is never taken as normal
 _MOST_BYTES = 4e9
 _SAME_BAND_NM = 2.0
@@ -68,7 +68,7 @@ class Group(NamedTuple):
 class TableSearch:
     """Weighs the nodes in the cells that matter. `exhaustive` is for checking that choice: it weighs them all."""
 
-    rows_per_call = 6000
+    rows_per_call = 4000
 
     def __init__(self, posterior: Posterior, table: LookupTable, exhaustive: bool = False) -> None:
         self.posterior, self._recipe, self._exhaustive = posterior, recipe_of(table), exhaustive
@@ -155,8 +155,13 @@ class TableSearch:
         return [dict(zip(choices, map(int, each), strict=True)) for each in itertools.product(*choices.values())]
 
     def _cost(self, chi_square: Array, bands: int) -> Array:
+        """Under Student's t. This is the search's inner loop, so it avoids temporaries and the slower `log1p`."""
         tails = min(self.posterior.optics.tails, _LIGHTEST_TAILS)
-        return (tails + bands) * np.log1p(np.maximum(chi_square, 0) / tails)
+        cost = chi_square * (1 / tails)
+        cost += 1
+        np.log(cost, out=cost)
+        cost *= tails + bands
+        return cost
 
     def _search(self, outline: Outline, group: Group, estimate: Estimate) -> None:
         if self._exhaustive:
@@ -192,7 +197,7 @@ class TableSearch:
         parts = []
         for rows in chunks(len(inputs), 256):
             chi_square = (inputs[rows, upper[0]] * inputs[rows, upper[1]]) @ forms.T
-            parts.append(_best(self._cost(chi_square.astype(np.float32), bands) + constant))
+            parts.append(_best(self._cost(np.maximum(chi_square, 0).astype(np.float32), bands) + constant))
         return np.vstack(parts)
 
     def _weigh(self, cell: Cell, group: Group, members: Array) -> tuple[Array, ...]:
@@ -207,25 +212,37 @@ class TableSearch:
             (group.spectra[members] - shift[:, present] - origin) @ whitener.T,
             (spectra[:, present] - origin) @ whitener.T,
         )
-        chi_square = ((rows**2).sum(axis=1)[:, None] - 2 * rows @ nodes.T + (nodes**2).sum(axis=1)).astype(np.float32)
-        log_mass = cell.log_prior - self._cost(chi_square, len(present)) / 2
-        peak = log_mass.max(axis=1, keepdims=True)
-        weights = np.exp(np.maximum(log_mass - peak, -40))
-        mass = weights.sum(axis=1, keepdims=True)
-        weights /= mass
+        chi_square = _squared_distances(rows, nodes)
+        weights = self._cost(chi_square, len(present))
+        weights -= 2 * cell.log_prior
+        lowest = weights.min(axis=1, keepdims=True)
+        weights -= lowest
+        weights *= -0.5
+        np.exp(np.maximum(weights, -40, out=weights), out=weights)
         # Given a node, what is left of the residual tells the other terms, and the place between the nodes.
         gain = whitener @ cell.covariance[present, bands:]
         at_nodes = quantities - nodes @ gain
         first = at_nodes[0].copy()
-        at_nodes = (at_nodes - first).astype(np.float32)
-        mean, left = weights @ at_nodes, np.diag(cell.covariance)[bands:] - (gain**2).sum(axis=0)
+        at_nodes -= first
+        sums = weights @ np.column_stack([at_nodes, at_nodes**2, cell.edge, np.ones(len(nodes))]).astype(np.float32)
+        mass = sums[:, -1:]
+        mean, square, at_edge = np.split(sums[:, :-1] / mass, [len(first), -1], axis=1)
+        left = np.diag(cell.covariance)[bands:] - (gain**2).sum(axis=0)
         return (
-            2 * (np.log(np.diag(factor)).sum() - peak - np.log(mass))[:, 0],
+            (2 * np.log(np.diag(factor)).sum() + lowest - 2 * np.log(mass))[:, 0],
             first + mean + rows @ gain + shift[:, bands:],
-            np.maximum(weights @ at_nodes**2 - mean**2 + left, 0),
-            (weights * chi_square).sum(axis=1) / len(present),
-            weights @ cell.edge > 0.5,
+            np.maximum(square - mean**2 + left, 0),
+            np.einsum("ij,ij->i", weights, chi_square) / (len(present) * mass[:, 0]),
+            at_edge[:, 0] > 0.5,
         )
+
+
+def _squared_distances(rows: Array, nodes: Array) -> Array:
+    """From each row to each node, as one matrix product in single precision."""
+    left = np.column_stack([-2 * rows, (rows**2).sum(axis=1), np.ones(len(rows))]).astype(np.float32)
+    right = np.column_stack([nodes, np.ones(len(nodes)), (nodes**2).sum(axis=1)]).astype(np.float32)
+    distances = left @ right.T
+    return np.maximum(distances, 0, out=distances)
 
 
 def _best(costs: Array) -> Array:
