@@ -76,6 +76,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("lakelight.plots")
     if name not in _HOMES:
         raise AttributeError(f"module 'lakelight' has no attribute '{name}'")
     return getattr(import_module(_HOMES[name]), name)

@@ -1,5 +1,6 @@
 """xarray objects in, an `xarray.Dataset` out. Input that is backed by Dask stays lazy."""
 
+import re
 import threading
 import uuid
 from typing import Any
@@ -10,6 +11,7 @@ import xarray
 from inversions.spectra import Spectra
 from lakelight import headers
 from lakelight.choices import parse_wavelengths
+from lakelight.messages import log
 from lakelight.processing import Job, Processor, result_names
 from lakelight.quantities import Conversion, ask_quantity, refuse_impossible
 from lakelight.reading import Reading
@@ -20,12 +22,19 @@ from rtcore.errors import InputError, choose
 from rtcore.typing import Array
 
 _BAND_DIMENSIONS = ("wavelength", "wavelengths", "wavelength_3d", "wl", "band", "bands")
+_PRODUCERS_FLAGS = re.compile(r"\w+_flags|bitmask|WQSF|SCL")
+_USE_THE_PATH = "Give the file's path instead, and its producer's bands, flags and angles are understood."
 
 
 def process_array(source: Any, job: Job, reading: Reading, threads: int | None) -> xarray.Dataset:
     reading.refuse_table_options()
     reading.refuse_scene_options()
-    cube, dimension = _cube(source, reading)
+    try:
+        cube, dimension = _cube(source, reading)
+    except InputError as error:
+        raise InputError(f"{error} {_USE_THE_PATH}" if "source" in source.encoding else str(error)) from None
+    if flags := [name for name in getattr(source, "data_vars", ()) if _PRODUCERS_FLAGS.fullmatch(str(name))]:
+        log.warning(f"An xarray object is taken as it is, so '{flags[0]}' masks nothing. {_USE_THE_PATH}")
     at = np.asarray(cube[dimension], float) if reading.wavelengths is None else parse_wavelengths(reading.wavelengths)
     if len(at) != cube.sizes[dimension] or (
         reading.wavelengths is None and np.array_equal(at, at[0] + np.arange(len(at))) and at[0] < 2
@@ -107,13 +116,8 @@ class _Work:
     """The job on plain arrays. A copy that reaches another process prepares the job again there."""
 
     def __init__(self, job: Job, bands: Bands, conversion: Conversion, threads: int | None) -> None:
-        self.job, self.bands, self.conversion, self.threads, self.key = (
-            job,
-            bands,
-            conversion,
-            threads,
-            uuid.uuid4().hex,
-        )
+        self.job, self.bands, self.conversion, self.threads = job, bands, conversion, threads
+        self.key = uuid.uuid4().hex
         self._processor: Processor | None = job.processor(bands)
         self.names = result_names(self._processor, bands)
 

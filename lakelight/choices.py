@@ -1,5 +1,6 @@
 """From what users type (names, files, short specifications) to the objects that the engine takes."""
 
+import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -68,6 +69,14 @@ def load_optics(
     for name, spread in loosened.items():
         result = result.freed(name, spread)
     return result
+
+
+def check_arguments(given: Iterable[str], known: Iterable[str]) -> None:
+    """For functions that take `**` arguments. The flags that change optics are arguments of `load_optics` alone."""
+    for name in given:
+        if name not in known and name != "optics" and name in inspect.signature(load_optics).parameters:
+            raise InputError(f"{name} changes the optics. Pass it as optics=lakelight.load_optics({name}=...).")
+        choose("argument", name, dict.fromkeys(known))
 
 
 def _with_values(names: Mapping[str, float | None] | Iterable[str]) -> dict[str, float | None]:

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from lakelight.choices import Wavelengths, sensor_bands
+from lakelight.choices import Wavelengths, check_arguments, sensor_bands
 from lakelight.files import PathLike, existing, is_netcdf, is_path
 from lakelight.quantities import QUANTITIES, Conversion
 from rtcore.bands import Bands
@@ -41,8 +41,7 @@ class Reading:
 
     @classmethod
     def of(cls, options: dict[str, Any]) -> "Reading":
-        for name in options:
-            choose("argument", name, dict.fromkeys(each.name for each in fields(cls)))
+        check_arguments(options, [each.name for each in fields(cls)])
         reading = cls(**{name: value for name, value in options.items() if value is not None})
         if reading.quantity is not None:
             choose("quantity", reading.quantity, QUANTITIES)

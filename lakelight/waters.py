@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lakelight.choices import Bottom, cover_terms, with_bottom
+from lakelight.choices import Bottom, check_arguments, cover_terms, with_bottom
 from lakelight.files import is_path
 from lakelight.lab import usual_values
 from lakelight.messages import log, plural
 from lakelight.tables.cells import numbers, read_frame
 from rtcore.conditions import Conditions
-from rtcore.errors import InputError, choose
+from rtcore.errors import InputError
 from rtcore.formulas import ALGAL_DRY_MASS
 from rtcore.optics import Optics
 from rtcore.terms import BOTTOM_TERMS, CONSTITUENTS, TERMS
 from rtcore.typing import Array, Number
 
-_INPUTS = dict.fromkeys([*TERMS, *Conditions._fields])
+_INPUTS = (*TERMS, *Conditions._fields)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +68,7 @@ def _warn_if_lighter_than_algae(chl: Array, tsm: Array) -> None:
 
 def _columns(table: Any, values: Mapping[str, Number]) -> pd.DataFrame:
     """The table, with the arguments as further columns."""
-    for name in values:
-        choose("argument", name, _INPUTS)
+    check_arguments(values, _INPUTS)
     frame = None if table is None else read_frame(table) if is_path(table) else pd.DataFrame(table)
     try:
         arrays = {name: np.asarray(value, float) for name, value in values.items()}

@@ -25,7 +25,7 @@ class LookupTable:
     """Rrs in 1/sr over a grid of waters. Values stay on disk until they are asked for."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path).expanduser()
+        self._path = Path(path).expanduser()
         try:
             self._recipe = _read_recipe(self.path)
         except InputError as error:
@@ -34,6 +34,11 @@ class LookupTable:
     def __repr__(self) -> str:
         axes = " x ".join(f"{len(axis)} {axis.name}" for axis in self._recipe.axes)
         return f"<LookupTable {self.path.name}: {axes}, {len(self.wavelengths)} bands>"
+
+    @property
+    def path(self) -> Path:
+        """The table's file."""
+        return self._path
 
     @property
     def axes(self) -> dict[str, Array]:

@@ -2,14 +2,18 @@
 
 import dataclasses
 import inspect
+import re
 
 import typer
 
 import lakelight
 import lakelight.plots
 import rtcore.exact
+from inversions.flags import Flag
 from lakelight.cli import app
+from lakelight.inversion import METHODS
 from lakelight.reading import Reading
+from lakelight.studies.perturbations import PERTURBATIONS
 
 
 def arguments(name, function):
@@ -42,8 +46,24 @@ def flags(name, command):
     yield name
 
 
+def columns():
+    water = {"chl": 5, "tsm": 5, "cdom": 1, "depth": 1, "wavelengths": [490, 560, 665]}
+    simulated = lakelight.forward(**water, extras=["iops", "kd", "terms", "jacobian"])
+    spectra = simulated.filter(like="Rrs_")
+    results = {
+        "forward": simulated,
+        "invert": lakelight.invert(spectra, depth="fit", extras=["iops", "kd", "fit", "terms"]),
+        "validate": lakelight.validate(spectra.assign(chl=5)),
+    }
+    for job, frame in results.items():
+        yield from (f"column: {job} {re.sub(r'_[0-9]{3}$', '_NM', name)}" for name in frame)
+
+
 def surface():
-    lines = [*flags("$ lakelight", typer.main.get_command(app))]
+    lines = [*flags("$ lakelight", typer.main.get_command(app)), *columns()]
+    lines += [f"flag bit: {flag.label} {flag.value}" for flag in Flag]
+    lines += [f"name: perturbations {name}" for name in PERTURBATIONS]
+    lines += [f"name: methods {name}" for name in METHODS]
     for module in (lakelight, lakelight.plots, rtcore.exact):
         for name in module.__all__:
             value = getattr(module, name)

@@ -1,6 +1,7 @@
 """What a release promises: its interface, its stored files, its layering and its manual."""
 
 import ast
+import inspect
 import re
 import shutil
 import subprocess
@@ -15,9 +16,12 @@ import pytest
 import lakelight
 from lakelight import optional
 from lakelight.messages import announcing_compilation
+from rtcore.conditions import Conditions
 from rtcore.errors import InputError
+from rtcore.exact.engine import Exact
 from rtcore.jit.lanes import kernel
 from rtcore.optics_format import to_document
+from rtcore.terms import TERMS
 from tests.support import ROOT
 from tests.surface import surface
 
@@ -28,6 +32,23 @@ SPECTRA = ROOT / "examples" / "simulated_spectra.csv"
 
 def test_the_public_surface_is_the_pinned_one():
     assert surface() == (ROOT / "tests" / "public_surface.txt").read_text().splitlines()
+
+
+def test_every_flag_is_named_as_its_python_argument():
+    pinned = (ROOT / "tests" / "public_surface.txt").read_text()
+    passed_on = [*TERMS, *Conditions._fields, *Exact.__dataclass_fields__]
+    passed_on += re.findall(r"lakelight\.(?:read|load_optics)\((\w+)\)", pinned)
+    for command, flag in re.findall(r"(?m)^\$ lakelight ([a-z][a-z -]*) --(.*)", pinned):
+        function, name = (re.sub("[ -]", "_", each) for each in (command, flag))
+        owners = [function] + ["invert"] * (function in ("calibrate", "validate"))
+        own = [each for owner in owners for each in inspect.signature(getattr(lakelight, owner)).parameters]
+        assert name in own + passed_on, (command, flag)
+
+
+def test_an_option_of_the_optics_says_where_it_belongs():
+    for job in (lambda: lakelight.invert(SPECTRA, fix=["nuisance"]), lambda: lakelight.forward(chl=1, fix=["glint"])):
+        with pytest.raises(InputError, match=re.escape("load_optics(fix=...)")):
+            job()
 
 
 @pytest.mark.parametrize("package", PACKAGES)

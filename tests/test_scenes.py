@@ -274,3 +274,14 @@ def test_real_metadata(tmp_path, caplog):
             real(f"files/metadata_only/OL_2_WFR_{collection}_xfdumanifest.xml").read_text()
         )
         np.testing.assert_allclose(lakelight.read(path)[5, 5], rrs[:, 5, 5], atol=2e-5)
+
+
+def test_an_opened_dataset_says_that_its_path_would_do_better(tmp_path, caplog):
+    bands = {
+        f"Rrs_{nm}": (("y", "x"), np.full((2, 2), rrs)) for nm, rrs in {490: 0.004, 560: 0.007, 665: 0.003}.items()
+    }
+    dataset = xarray.Dataset(bands | {"l2_flags": (("y", "x"), np.ones((2, 2), int))})
+    assert lakelight.invert(dataset).chl.count() == 4 and "'l2_flags' masks nothing" in caplog.text
+    dataset[["l2_flags"]].to_netcdf(tmp_path / "flags.nc")
+    with pytest.raises(InputError, match="Give the file's path"):
+        lakelight.invert(xarray.load_dataset(tmp_path / "flags.nc"))

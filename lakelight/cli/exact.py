@@ -18,7 +18,7 @@ def solve(
     output: Output = STANDARD_OUTPUT,
     layers: Annotated[Path | None, option("Or layers, with columns top_m, bottom_m, chl, ...", "FILE")] = None,
     depths: Annotated[str | None, option("Give the light field at these depths in m.", "LIST")] = None,
-    compare: Annotated[bool, option("Set the formula's Rrs beside it.", None, "--compare")] = False,
+    compare: Annotated[bool, option("Set the formula's Rrs beside it.", "", "--compare")] = False,
     sensor: TargetSensor = None,
     wavelengths: TargetWavelengths = None,
     threads: Threads = None,

@@ -68,7 +68,7 @@ def validate(
     matchups: Matchups,
     output: Output = STANDARD_OUTPUT,
     algorithm: Algorithms = [],  # noqa: B006
-    refit: Annotated[bool, option("Score each fold with optics calibrated on the others.", None, "--refit")] = False,
+    refit: Annotated[bool, option("Score each fold with optics calibrated on the others.", "", "--refit")] = False,
     types: Types = None,
     plot: Annotated[Path | None, option("Plot retrieved against measured values.", "FILE.png")] = None,
     report: options.Report = None,

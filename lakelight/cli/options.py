@@ -13,12 +13,12 @@ READING, MODEL, WATER, FIT, SCENES = "Reading the input", "Optics", "The water",
 EXACT = "The exact solver"
 
 
-def option(text: str, metavar: str | None = None, *flags: str, panel: str | None = None) -> Any:
+def option(text: str, metavar: str, *flags: str, panel: str | None = None) -> Any:
     return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
 
 
 Source = Annotated[Path, typer.Argument(metavar="INPUT", help="A table of spectra.", show_default=False)]
-Sources = Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Tables or scenes.", show_default=False)]
+Sources = Annotated[list[Path], typer.Argument(metavar="INPUT", help="Tables or scenes.", show_default=False)]
 Output = Annotated[Path, option("Where to write; by default standard output.", "FILE", "--output", "-o")]
 STANDARD_OUTPUT = Path("-")
 Threads = Annotated[int | None, option("Threads to use; by default one per core.", "N")]
@@ -122,7 +122,7 @@ def scene_options(
     ] = None,
     scheduler: Scheduler = None,
     skip_finished: Annotated[
-        bool, option("Leave finished outputs alone.", None, "--skip-finished", panel=SCENES)
+        bool, option("Leave finished outputs alone.", "", "--skip-finished", panel=SCENES)
     ] = False,
 ) -> dict[str, Any]:
     return given(**locals())

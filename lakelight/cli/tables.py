@@ -27,7 +27,7 @@ def build(
     axes: Annotated[
         list[str] | None, option("An axis, as chl=1:300:40:log, sun_zenith=0:60:7 or bottom=sand,mud.", "NAME=VALUES")
     ] = None,
-    exact: Annotated[bool, option("Compute the nodes with the Monte Carlo solver.", None, "--exact")] = False,
+    exact: Annotated[bool, option("Compute the nodes with the Monte Carlo solver.", "", "--exact")] = False,
     threads: Threads = None,
     scheduler: options.Scheduler = None,
     **settings: Any,
