@@ -48,7 +48,8 @@ class Binning:
             )
             groups = pairwise([*self._starts, len(self.used)])
             self.bands = Bands(tuple(_merge(bands.select(self.used[start:stop])) for start, stop in groups))
-            self._counts, self._away = counts, at[self.used] - np.repeat(self.bands.wavelengths, counts)
+            self._counts = counts
+            self._away = at[self.used] - np.repeat(self.bands.wavelengths, counts)
 
     def apply(self, values: Array) -> Array:
         """Spectra (rows, input bands) at the fitted bands, transposed to (bands, rows)."""

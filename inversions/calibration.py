@@ -81,7 +81,8 @@ def splits(folds: Array) -> list[Array]:
 
 def reassemble(held_out: list[Array], parts: list[Retrieval]) -> Retrieval:
     """The folds' retrievals, back in the order of the rows."""
-    joined, order = Retrieval.join(parts), np.argsort(np.concatenate([np.flatnonzero(rows) for rows in held_out]))
+    joined = Retrieval.join(parts)
+    order = np.argsort(np.concatenate([np.flatnonzero(rows) for rows in held_out]))
     return Retrieval({name: values[order] for name, values in joined.values.items()}, joined.flags[order])
 
 

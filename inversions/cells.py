@@ -92,7 +92,8 @@ def cells(posterior: Posterior, index: int, recipe: Recipe, table: Array, pinned
     grids = searched_axes(recipe, component)
     known = [list(component.free).index(grid.term) for grid in grids.values()]
     marginal = component.covariance[np.ix_(known, known)]
-    whitener, mean = np.linalg.inv(np.linalg.cholesky(marginal)), component.mean[component.free[known]]
+    whitener = np.linalg.inv(np.linalg.cholesky(marginal))
+    mean = component.mean[component.free[known]]
     constant = component.log_weight - np.linalg.slogdet(2 * np.pi * marginal)[1] / 2
     layouts = []
     for runs in itertools.product(*(grid.runs() for grid in grids.values())):
@@ -159,7 +160,8 @@ def _statistics(
     relative = residual_scale(typical.T, posterior.bands.wavelengths).T * slope
     covariances[:, :bands, :bands] += component.error_covariance * relative[:, :, None] * relative[:, None]
     covariances[:, :bands, :bands] += posterior.shared_noise * slope[:, :, None] * slope[:, None]
-    middle, usual = states.reshape(len(states), count, _DRAWS).mean(axis=-1), np.array(conditions, float)
+    middle = states.reshape(len(states), count, _DRAWS).mean(axis=-1)
+    usual = np.array(conditions, float)
     stepped = np.array([simulate(middle, Conditions(*(usual + step)))[1] for step in np.diag(_CONDITION_STEPS)])
     sensitivity = (stepped - simulate(middle, conditions)[1]) / _CONDITION_STEPS[:, None, None]
     noise = posterior.assumptions.noise.variance(typical) * slope**2

@@ -211,9 +211,11 @@ def _with_clarity_transfer(
         known = np.isfinite(matchups.measured[name]) & predicted.weights().any(axis=0)
         if not known.any():
             continue
-        x, y = predicted.moments(QUANTITIES[name])[0][known].astype(float), np.log(matchups.measured[name][known])
+        x = predicted.moments(QUANTITIES[name])[0][known].astype(float)
+        y = np.log(matchups.measured[name][known])
         before = optics.pooled.transfer.get(name, Transfer())
-        design, miss = np.column_stack([np.ones(len(x)), x - x.mean()]), y - before.offset - before.gain * x
+        design = np.column_stack([np.ones(len(x)), x - x.mean()])
+        miss = y - before.offset - before.gain * x
         change = np.zeros(2)
         for _ in range(10):
             weighted = design.T * weights[known] / np.maximum(np.abs(miss - design @ change) / 0.25, 1)

@@ -35,7 +35,8 @@ class Fitter:
         self._per_thread = threading.local()
         known = component.free[component.free < len(CONSTITUENTS)]
         covariance = component.covariance[: len(known), : len(known)]
-        self._known, self._whitener = known, np.linalg.inv(np.linalg.cholesky(covariance)).astype(np.float32)
+        self._known = known
+        self._whitener = np.linalg.inv(np.linalg.cholesky(covariance)).astype(np.float32)
         self._constant = float(np.linalg.slogdet(covariance)[1] - 2 * component.log_weight)
 
     def __call__(self, limits: Limits, rows: Rows, chosen: Array, fit: Fit) -> None:
@@ -63,7 +64,8 @@ class LeastSquares:
     rows_per_call = 4080
 
     def __init__(self, posterior: Posterior, tolerance: float = 0.05, stages: tuple[int, ...] = _STAGES) -> None:
-        self.posterior, self._stages = posterior, [Limits(iterations, float(tolerance)) for iterations in stages]
+        self.posterior = posterior
+        self._stages = [Limits(iterations, float(tolerance)) for iterations in stages]
         self._fitters = [Fitter(posterior, each, posterior.optics.tails) for each in posterior.components]
         pooled = posterior.optics.pooled
         loose = pooled.error_covariance + _SCOUT_ERROR**2 * np.eye(len(pooled.error_mean))
@@ -96,7 +98,8 @@ class LeastSquares:
                 self._fitters[index](limits, rows, np.flatnonzero(where), fit)
             going = (unsettled > 0) & (costs < np.fmin.reduce(costs) + _MINOR)
         estimate.component[:] = np.array(used)[:, None]
-        estimate.cost[:], estimate.misfit[:] = np.where(costs < 1e29, costs, np.inf), summaries[:, MISFIT]
+        estimate.cost[:] = np.where(costs < 1e29, costs, np.inf)
+        estimate.misfit[:] = summaries[:, MISFIT]
         estimate.flags[:] = Flag.NOT_CONVERGED.where(unsettled > 0)
         return estimate
 

@@ -50,10 +50,13 @@ class LogPosterior:
         self.components = [posterior.components[index] for index in chosen]
         self.free = np.unique(np.concatenate([component.free for component in self.components]))
         self.fixed = np.array([posterior.prior_states(component, row.depth)[:, 0] for component in self.components])
-        self._walkers, self._out, self._calls = Packed(SINGLE, N_TERMS, rows=walkers), Packed(SINGLE, rows=walkers), []
+        self._walkers = Packed(SINGLE, N_TERMS, rows=walkers)
+        self._out = Packed(SINGLE, rows=walkers)
+        self._calls = []
         self.lacking = np.array([~np.isin(self.free, component.free) for component in self.components])
         self.stand_in = _STAND_IN[:, self.free]
-        data, bands = Rows(*(Packed.of(SINGLE, each) for each in Rows.of(row))), len(posterior.bands)
+        data = Rows(*(Packed.of(SINGLE, each) for each in Rows.of(row)))
+        bands = len(posterior.bands)
         for component, fixed in zip(self.components, self.fixed, strict=True):
             model, prior = posterior.models[component.shallow], Prior.of(component, posterior)
             setting, likelihood = model.setting(), Likelihood.scratch(bands)

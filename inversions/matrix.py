@@ -27,7 +27,8 @@ class MatrixInversion:
     rows_per_call = 2000
 
     def __init__(self, posterior: Posterior) -> None:
-        self.posterior, self._component = posterior, posterior.components_of(posterior.optics.pooled)[0]
+        self.posterior = posterior
+        self._component = posterior.components_of(posterior.optics.pooled)[0]
         if self._component.free[:3].tolist() != [0, 1, 2]:
             raise InputError("The linear method retrieves chl, tsm and cdom together. Fix none, or use another method.")
         self._model, self._nuisance = posterior.models[False], self._component.free[3:]
@@ -52,7 +53,8 @@ class MatrixInversion:
         clarity = self._model.clarity(states, observations.conditions)
         estimate.mean[0] = np.vstack([states, clarity.values])
         estimate.variance[0] = self._variances(covariance, from_nuisance, clarity.slopes)
-        estimate.cost[0], estimate.misfit[0] = np.where(observations.band_counts > 0, 0, np.inf), misfit
+        estimate.cost[0] = np.where(observations.band_counts > 0, 0, np.inf)
+        estimate.misfit[0] = misfit
         estimate.flags[0] = Flag.NOT_CONVERGED.where((np.abs(ratios - 1) > 0.2).any(axis=1))
         return estimate
 

@@ -27,7 +27,9 @@ class Mcmc:
         if not 1 <= samples <= WALKERS * DRAWS or seed < 0:
             raise InputError(f"samples must be from 1 to {WALKERS * DRAWS}, and seed must not be negative.")
         self.posterior, self._least_squares = posterior, LeastSquares(posterior)
-        self._wanted, self._seed, self._most_steps = samples, seed, most_steps or 16 * max(samples, 500)
+        self._wanted = samples
+        self._seed = seed
+        self._most_steps = most_steps or 16 * max(samples, 500)
 
     def __call__(self, observations: Observations) -> Estimate:
         estimate = Estimate.empty(WALKERS * DRAWS, observations.size)
@@ -45,7 +47,8 @@ class Mcmc:
         """Sample one row, starting from its least-squares fits. Components that those found hopeless stay out."""
         slots = np.flatnonzero(np.isfinite(fitted.cost[:, 0]))
         density = LogPosterior(self.posterior, observed, fitted.component[slots, 0].tolist(), WALKERS)
-        weights, states = fitted.weights()[slots, 0].astype(float), fitted.mean[slots, :N_TERMS, 0].astype(float)
+        weights = fitted.weights()[slots, 0].astype(float)
+        states = fitted.mean[slots, :N_TERMS, 0].astype(float)
         peaks = [
             _padded(
                 density,

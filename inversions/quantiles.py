@@ -50,7 +50,8 @@ def _solve(weights: Number, means: Number, spreads: Number, levels: Array, out: 
             for k in range(len(weights)):
                 own = means[k, block] + levels[index, 1] * spreads[k, block]
                 counts = weights[k, block] > 1e-6
-                low, high = where(counts, minimum(own, low), low), where(counts, maximum(own, high), high)
+                low = where(counts, minimum(own, low), low)
+                high = where(counts, maximum(own, high), high)
                 x += weights[k, block] * own
             unsettled = high > low
             for _ in range(40):

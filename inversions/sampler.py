@@ -76,7 +76,10 @@ class GuidedMove(emcee.moves.Move):
         self.guide, self.rng = guide, rng
 
     def propose(self, model: Any, state: Any) -> tuple[Any, Array]:
-        guide, rng, points, log_target = self.guide, self.rng, state.coords.copy(), state.log_prob.copy()
+        guide = self.guide
+        rng = self.rng
+        points = state.coords.copy()
+        log_target = state.log_prob.copy()
         logs, moved = guide.logs(points), np.zeros(len(points), bool)
         excess = log_target - log_sum(logs)
         for _ in range(_STEPS_PER_DRAW):
@@ -114,7 +117,9 @@ def sample(
     """
     move = GuidedMove(guide, rng)
     sampler = emcee.EnsembleSampler(*start.shape, log_target, moves=move, vectorize=True)
-    wanted, state, steps = max(wanted, _LEAST_PER_WALKER * WALKERS), emcee.State(start), DRAWS + DRAWS // 3
+    wanted = max(wanted, _LEAST_PER_WALKER * WALKERS)
+    state = emcee.State(start)
+    steps = DRAWS + DRAWS // 3
     for _ in range(_WARM_UPS):
         state = sampler.run_mcmc(state, _WARM_UP_DRAWS, skip_initial_state_check=True)
         move.guide = move.guide.adapted(sampler.get_chain(flat=True))

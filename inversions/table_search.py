@@ -176,7 +176,8 @@ class TableSearch:
                 cost, mean, variance, misfit, at_edge = self._weigh(cell, group, members)
                 estimate.component[slots, rows], estimate.cost[slots, rows] = cell.component, cost
                 estimate.mean[slots, :, rows], estimate.variance[slots, :, rows] = mean, variance
-                estimate.misfit[slots, rows], estimate.flags[slots, rows] = misfit, Flag.TABLE_EDGE.where(at_edge)
+                estimate.misfit[slots, rows] = misfit
+                estimate.flags[slots, rows] = Flag.TABLE_EDGE.where(at_edge)
 
     def _shortlist(self, outline: Outline, group: Group) -> Array:
         """Each row's likeliest cells, (rows, slots), with -1 in spare slots."""
@@ -208,10 +209,8 @@ class TableSearch:
         spectra, quantities = cell.expected()
         shift = (group.conditions[members] - cell.conditions) @ cell.sensitivity
         origin = spectra[0, present]
-        rows, nodes = (
-            (group.spectra[members] - shift[:, present] - origin) @ whitener.T,
-            (spectra[:, present] - origin) @ whitener.T,
-        )
+        rows = (group.spectra[members] - shift[:, present] - origin) @ whitener.T
+        nodes = (spectra[:, present] - origin) @ whitener.T
         chi_square = _squared_distances(rows, nodes)
         weights = self._cost(chi_square, len(present))
         weights -= 2 * cell.log_prior

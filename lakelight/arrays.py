@@ -45,7 +45,8 @@ def process_array(source: Any, job: Job, reading: Reading, threads: int | None) 
     bands = headers.bands_at(
         at * (1000 if at.max() < 20 else 1), reading.sensor_bands(), recognise=reading.sensor is None
     )
-    family, unit = headers.family_of(cube.name or "") or headers.BARE, str(cube.attrs.get("units", ""))
+    family = headers.family_of(cube.name or "") or headers.BARE
+    unit = str(cube.attrs.get("units", ""))
     quantity = reading.quantity or headers.quantity_of(family, unit, cube.name)
     if quantity is None:
         raise ask_quantity("The array's name and units do not state its quantity.")

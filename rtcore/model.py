@@ -108,7 +108,8 @@ class Model:
     def _run(
         self, kernel: Callable[..., None], shape: Number, states: Array, conditions: Conditions, threads: int | None = 1
     ) -> Array:
-        packed, known = Packed.of(self.precision, states), Packed.of(self.precision, conditions.table())
+        packed = Packed.of(self.precision, states)
+        known = Packed.of(self.precision, conditions.table())
         out = Packed(self.precision, *shape, rows=states.shape[1])
 
         def run(blocks: slice) -> None:

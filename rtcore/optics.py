@@ -127,7 +127,8 @@ class Optics:
     def with_spectrum(self, name: str, wavelengths: Array, values: Array) -> "Optics":
         """Optics with a spectrum of the user's. The terms that scale and tilt it are centred on it."""
         spectra = {**self.physics.spectra, name: (np.asarray(wavelengths, float), np.asarray(values, float))}
-        optics, kind = replace(self, physics=replace(self.physics, spectra=spectra)), OWN_SPECTRA[name]
+        optics = replace(self, physics=replace(self.physics, spectra=spectra))
+        kind = OWN_SPECTRA[name]
         medians = {term: TERMS[term].default for term in kind.terms}
         if kind.reference and len(kind.terms) > 1:
             medians[kind.terms[0]] = float(np.interp(kind.reference, wavelengths, values))

@@ -30,7 +30,8 @@ def tsm_huang_865(
 
     The interval holds only the paper's spreads and the noise. On real samples it is far too narrow.
     """
-    sign, backscatter = choose("equation", equation, _HUANG_NAP_SIGN), choose("campaign", campaign, _HUANG_BACKSCATTER)
+    sign = choose("equation", equation, _HUANG_NAP_SIGN)
+    backscatter = choose("campaign", campaign, _HUANG_BACKSCATTER)
     if not aw > 0:
         raise InputError(f"aw is {aw:g}; it must be water's absorption at 865 nm, about 4.6 1/m.")
     bbw = backscattering_morel(865)

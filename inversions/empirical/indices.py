@@ -44,11 +44,10 @@ KINDS = {
 
 def _peak_position(rrs: Array, wavelengths: Array) -> Array:
     """The top of a parabola through the highest band and its neighbours."""
-    top, rows = np.clip(np.nan_to_num(rrs, nan=-1).argmax(axis=0), 1, len(rrs) - 2), np.arange(rrs.shape[1])
-    (x0, x1, x2), (y0, y1, y2) = (
-        [wavelengths[top + step] for step in (-1, 0, 1)],
-        [rrs[top + step, rows] for step in (-1, 0, 1)],
-    )
+    top = np.clip(np.nan_to_num(rrs, nan=-1).argmax(axis=0), 1, len(rrs) - 2)
+    rows = np.arange(rrs.shape[1])
+    x0, x1, x2 = [wavelengths[top + step] for step in (-1, 0, 1)]
+    y0, y1, y2 = [rrs[top + step, rows] for step in (-1, 0, 1)]
     rise, fall = (y1 - y0) / (x1 - x0), (y2 - y1) / (x2 - x1)
     vertex = np.where(rise > fall, (x0 + x1) / 2 + rise * (x2 - x0) / (2 * (rise - fall)), np.where(y2 > y0, x2, x0))
     return np.where(np.isnan(rrs).any(axis=0), np.nan, np.clip(vertex, x0, x2))

@@ -104,7 +104,10 @@ class Learner:
         choose("form", self.form, FORMS)
         if np.ptp(measured) == 0:
             raise InputError(f"Every measured {target} is {measured[0]:g}. A fit needs values that differ.")
-        self.spectra, self.target, self.measured, self._endmembers = spectra.screened(), target, measured, endmembers
+        self.spectra = spectra.screened()
+        self.target = target
+        self.measured = measured
+        self._endmembers = endmembers
         at, rrs = spectra.bands.wavelengths, self.spectra.rrs
         usable = np.flatnonzero((np.isfinite(rrs).mean(axis=0) >= _NEARLY_ALL) & (at >= span[0]) & (at <= span[1]))
         if not len(usable):
@@ -166,7 +169,8 @@ class Learner:
 
     def correlation_spectra(self, model: EmpiricalModel) -> dict[str, Array]:
         """The target's correlation with each band, with its derivative, and with the first index as each band moves."""
-        rrs, target = self._rrs[:, self._complete], on_scale(self.measured[self._complete], self.form)
+        rrs = self._rrs[:, self._complete]
+        target = on_scale(self.measured[self._complete], self.form)
         every, none = np.arange(len(self.at)), np.empty((len(target), 0))
         candidates = {
             "band": ("band", every[:, None]),

@@ -161,7 +161,8 @@ def _fit_spectra(learner: Learner, folds: Any) -> FittedModel:
 
 def _fit_kd_shape(source: Any, seed: int) -> FittedModel:
     scans, _ = read_scans(source, "Kd")
-    kd490, visible = scans.at(np.array([490.0])).values[:, 0], (scans.wavelengths >= 400) & (scans.wavelengths <= 700)
+    kd490 = scans.at(np.array([490.0])).values[:, 0]
+    visible = (scans.wavelengths >= 400) & (scans.wavelengths <= 700)
     kd, kd490 = scans.values[kd490 > 0][:, visible], kd490[kd490 > 0]
     if len(kd490) < FOLDS:
         raise InputError(

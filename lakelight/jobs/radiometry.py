@@ -114,7 +114,8 @@ def kd_profile(
     check_format(output)
     if not 0 <= min_r2 <= 1:
         raise InputError(f"min_r2 is {min_r2:g}; it must be from 0 to 1.")
-    grid, (scans, columns) = parse_wavelengths(wavelengths), read_scans(profile, "profile", encoding)
+    grid = parse_wavelengths(wavelengths)
+    scans, columns = read_scans(profile, "profile", encoding)
     scans = scans.at(grid)
     if reference is not None:
         above = read_scans(reference, "irradiance", encoding)[0].at(grid)
@@ -128,7 +129,8 @@ def kd_profile(
             )
         scans = scans._replace(values=scans.values / np.where(light > 0, light, np.nan))
     with naming(profile):
-        depths, (top, bottom) = _depths(columns, depth, depth_unit), parse_range(depth_range or (0, np.inf))
+        depths = _depths(columns, depth, depth_unit)
+        top, bottom = parse_range(depth_range or (0, np.inf))
         depths = np.where((depths >= top) & (depths <= bottom), depths, np.nan)
         if np.isnan(depths).all():
             raise InputError(f"No depth lies from {top:g} to {bottom:g} m. Depths count downward from 0, top first.")

@@ -67,7 +67,9 @@ def solve(
     if waters is not None and layers is not None:
         raise InputError("Give a table of waters or layers, not both.")
     exact = exact_settings({name: values.pop(name) for name in Exact.__dataclass_fields__ if name in values})
-    bands, table, levels = target_bands(sensor, wavelengths), waters if layers is None else layers, _levels(depths)
+    bands = target_bands(sensor, wavelengths)
+    table = waters if layers is None else layers
+    levels = _levels(depths)
     with naming(table):
         described = describe_waters(table, values, load_optics(optics), bottom)
         columns = uniform_waters(described.states, described.conditions) if layers is None else [_layered(described)]

@@ -48,10 +48,8 @@ def residuals(measured: Mapping[str, Any], result: Mapping[str, Any], *, ax: Axe
 
 def absorption(result: Mapping[str, Any], *, ax: Axes = None) -> Axes:
     """Absorption by constituent up to 750 nm, stacked, from a row with the extra `iops`."""
-    ax, parts = (
-        axes(ax),
-        {"water": "a_water", "phytoplankton": "a_phyto", "non-algal particles": "a_nap", "CDOM": "a_cdom"},
-    )
+    ax = axes(ax)
+    parts = {"water": "a_water", "phytoplankton": "a_phyto", "non-algal particles": "a_nap", "CDOM": "a_cdom"}
     at = _by_band(result, "a_water")[0]
     shown = at <= max(750, at[0])
     values = [_by_band(result, prefix)[1][shown] for prefix in parts.values()]

@@ -49,10 +49,8 @@ def _add_flags(report: Report, raised: Array) -> None:
 
 def table_report(table: Table, retriever: Retriever, retrieval: Retrieval, settings: Mapping[str, Any]) -> Report:
     results = retrieval.values
-    report, solved = (
-        _begin(settings, results, retrieval.flags, ("spectrum", "spectra")),
-        np.flatnonzero(np.isfinite(results["chl"])),
-    )
+    report = _begin(settings, results, retrieval.flags, ("spectrum", "spectra"))
+    solved = np.flatnonzero(np.isfinite(results["chl"]))
     labels = table.columns.iloc[:, :1].reset_index(drop=True)
     if len(solved):
         report.heading("Values")

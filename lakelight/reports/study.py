@@ -76,7 +76,9 @@ def _named(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _add_product(report: Report, product: str, tables: Tables, indices: pd.DataFrame) -> None:
-    label, ranking, responses = MEASUREMENTS[product].label, _named(tables["ranking"]), _named(tables["responses"])
+    label = MEASUREMENTS[product].label
+    ranking = _named(tables["ranking"])
+    responses = _named(tables["responses"])
     best, budget = ranking[ranking["range"] == "all"].iloc[0], _named(tables["budget"])
     own = budget[(budget["name"] == best["name"]) & (budget["perturbation"] != NONE)]
     own_responses = responses[responses["name"] == best["name"]]

@@ -79,7 +79,8 @@ def _family(container: Container, *patterns: str) -> tuple[str, dict[str, Layer]
 def _named_flags(container: Container) -> dict[str, FlagBits]:
     flags = {}
     for layer in container.layers.values():
-        meanings, masks = str(layer.attrs.get("flag_meanings", "")).split(), layer.attrs.get("flag_masks", ())
+        meanings = str(layer.attrs.get("flag_meanings", "")).split()
+        masks = layer.attrs.get("flag_masks", ())
         for name, mask in zip(meanings, np.ravel(masks).tolist(), strict=False):
             flags[name] = FlagBits(layer, mask + (1 << 32) if -(1 << 31) <= mask < 0 else mask % (1 << 64))
     return flags
@@ -126,7 +127,8 @@ def acolite(container: Container) -> Product | None:
 
 def polymer(container: Container) -> Product | None:
     _, bands = _family(container, r"Rw(\d+)", r"rho_w_(\d+)")
-    cube, word = container.layers.get("rho_w"), container.layers.get("bitmask") or container.layers.get("flags")
+    cube = container.layers.get("rho_w")
+    word = container.layers.get("bitmask") or container.layers.get("flags")
     if not (bands or isinstance(cube, NetcdfLayer)) or not (word or "central_wavelength" in container.attrs):
         return None
     centres = dict(
@@ -274,7 +276,8 @@ def sentinel2(container: Container) -> Product | None:
             "missing_value": [0, 65535],
         }
         layers.append(replace(layer, attrs=packing))
-    sun, classes = re.search(r"<Mean_Sun_Angle>\s*<ZENITH_ANGLE[^>]*>([\d.]+)<", manifest), container.layers.get("SCL")
+    sun = re.search(r"<Mean_Sun_Angle>\s*<ZENITH_ANGLE[^>]*>([\d.]+)<", manifest)
+    classes = container.layers.get("SCL")
     flags = {"WATER": FlagBits(classes, (6,))} if classes else {}
     return Product(
         "Sentinel-2 L2A", layers, own.wavelengths, "rho_w", sensor, flags, (), ["WATER"], float(sun[1]) if sun else None
@@ -286,30 +289,19 @@ def generic(container: Container) -> Product:
     names, layers = list(container.layers), list(container.layers.values())
     cubes = {name: each for name, each in container.layers.items() if len(getattr(each, "wavelengths", ()))}
     product = Product("a plain raster", layers, None, None, flags=_named_flags(container))
-    product.sun_zenith, product.view_zenith = (
-        _angle(container, "(?i)sza|sun_zenith", "sza"),
-        _angle(container, "(?i)vza|view_zenith", "vza"),
-    )
+    product.sun_zenith = _angle(container, "(?i)sza|sun_zenith", "sza")
+    product.view_zenith = _angle(container, "(?i)vza|view_zenith", "vza")
     family, first = headers.BARE, names[0]
     if cubes:
         first = min(cubes, key=lambda name: [*headers.FAMILIES, None].index(headers.family_of(name)))
         stated = cubes[first].wavelengths  # type: ignore[attr-defined]
         family, product.layers = headers.family_of(first) or headers.BARE, [cubes[first]]
         product.wavelengths = stated * (1000 if stated.max() < 20 else 1) if np.isfinite(stated).all() else None
-    elif (found := headers.find(names)) and found.headers[0].wavelength:
-        family, first, product.layers = (
-            found.headers[0].family,
-            names[found.values[0]],
-            [layers[index] for index in found.values],
-        )
-        product.wavelengths = [header.wavelength for header in found.headers]
-    elif found:
-        family, first, product.layers = (
-            found.headers[0].family,
-            names[found.values[0]],
-            [layers[index] for index in found.values],
-        )
-        product.wavelengths = found.headers  # names, which the sensor turns into wavelengths
+    elif found := headers.find(names):
+        family, first = found.headers[0].family, names[found.values[0]]
+        product.layers = [layers[index] for index in found.values]
+        in_nm = [header.wavelength for header in found.headers]
+        product.wavelengths = in_nm if in_nm[0] else found.headers  # names, which the sensor turns into wavelengths
     elif labelled := [each for each in layers if _stated_wavelength(each) > 0]:
         product.layers = [each for each in labelled if each.attrs.get("bbl", 1)]
         product.wavelengths = [_stated_wavelength(each) for each in product.layers]

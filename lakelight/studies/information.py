@@ -72,7 +72,8 @@ class Information:
     def limits(self) -> Iterator[dict[str, Any]]:
         """Where the spectrum alone no longer gives a product within a factor of two; NaN if there is no such limit."""
         for name, index in self._products.items():
-            values, others = np.geomspace(*_SWEEPS[name], 60), np.delete(np.arange(len(self._prior_precision)), index)
+            values = np.geomspace(*_SWEEPS[name], 60)
+            others = np.delete(np.arange(len(self._prior_precision)), index)
             prior = np.zeros_like(self._prior_precision)
             prior[np.ix_(others, others)] = np.linalg.inv(self._component.covariance[np.ix_(others, others)])
             spread = np.sqrt(np.linalg.inv(self._from_spectrum(*self._seen(**{name: values})) + prior)[:, index, index])

@@ -145,7 +145,8 @@ def _perturbations(top: Section) -> dict[str, list[Any]]:
                 model for model in section.texts(name) if choose("reflectance model", model, reflectance.MODELS)
             ]
         else:
-            sizes, positive = section.array(name), PERTURBATIONS[name].neutral != 0 or name == "noise"
+            sizes = section.array(name)
+            positive = PERTURBATIONS[name].neutral != 0 or name == "noise"
             if not sizes.size or (positive and sizes.min() <= 0):
                 raise section.refuse(name, "true, or a list of sizes" + " above zero" * positive)
             found[name] = sizes.tolist()

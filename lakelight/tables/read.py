@@ -74,7 +74,8 @@ def _band_positions(names: list[str]) -> list[int]:
 def _labelled(array: Any, reading: Reading) -> pd.DataFrame:
     if reading.wavelengths is None:
         raise InputError("An array of spectra needs its wavelengths.")
-    at, values = parse_wavelengths(reading.wavelengths), np.ma.filled(np.ma.atleast_2d(array).astype(float), np.nan)
+    at = parse_wavelengths(reading.wavelengths)
+    values = np.ma.filled(np.ma.atleast_2d(array).astype(float), np.nan)
     if values.ndim != 2 or values.shape[1] != len(at):
         raise InputError(f"The array is {values.shape}; with {len(at)} wavelengths it must be (spectra, {len(at)}).")
     return pd.DataFrame(values, columns=[f"Rrs_{each:.10g}" for each in at])

@@ -33,7 +33,8 @@ def read_scans(source: Any, role: str, encoding: str | None = None) -> tuple[Sca
         found = headers.find(wide.columns, families)
         if found is None or not found.headers[0].wavelength or wide.empty:
             raise InputError(f"No {role} spectra found. Head their columns, or their rows, with wavelengths in nm.")
-        wavelengths, values = np.array([header.wavelength for header in found.headers]), matrix(wide, found.values)
+        wavelengths = np.array([header.wavelength for header in found.headers])
+        values = matrix(wide, found.values)
         columns = wide.iloc[:, sorted(set(range(wide.shape[1])) - {*found.values, *found.spreads})]
         order = np.argsort(wavelengths)
         return Scans(wavelengths[order], values[:, order], None if role == "Kd" else _times(columns)), columns

@@ -21,7 +21,8 @@ def deep_rrs(exact: Exact, iops: Iops, conditions: Conditions, threads: int | No
 
     def run(index: int) -> Array:
         a, bbw, bbp = rows[index]
-        column, seed = Column([exact.layer(0, np.inf, a, bbw, bbp, particles)], wind=exact.wind), (exact.seed, index)
+        column = Column([exact.layer(0, np.inf, a, bbw, bbp, particles)], wind=exact.wind)
+        seed = (exact.seed, index)
         return solve(column, exact.lighting(conditions), precision=exact.precision, seed=seed, threads=1).Rrs.value
 
     return np.array(list(parallel(run, range(len(rows)), threads)))

@@ -109,7 +109,8 @@ def solve_water(model: Model, exact: Exact, water: Water, depths: Sequence[float
             exact.layer(top, bottom, a, bbw, bbp, particles)
             for (top, bottom), (a, bbw, bbp) in zip(water.spans, iops[..., index].T, strict=True)
         ]
-        column, lighting = Column(layers, albedos[index], exact.wind), exact.lighting(water.conditions)
+        column = Column(layers, albedos[index], exact.wind)
+        lighting = exact.lighting(water.conditions)
         seed = (exact.seed, index)
         field = solve(column, lighting, depths=np.compress(wet, depths), precision=looser[index], seed=seed, threads=1)
         found = np.full((2, len(QUANTITIES), len(depths)), np.nan)
