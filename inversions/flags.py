@@ -43,7 +43,7 @@ MEANINGS = {
     Flag.OUTSIDE_MODEL: "brighter, or under a lower sun, than the reflectance model was made for",
     Flag.SCUM: "the near infrared outshines the visible: floating algae, plants or land",
     Flag.BOTTOM_VISIBLE: "the bottom gives more than a tenth of the signal at some band",
-    Flag.BOTTOM_UNSEEN: "depth was asked for, but the bottom cannot be seen",
+    Flag.BOTTOM_UNSEEN: "depth was asked for, but the spectrum cannot be told from that of deep water",
     Flag.UNKNOWN_WATER: "the spectrum resembles no water type: scum, land, cloud or a faulty measurement",
     Flag.TABLE_EDGE: "the result lies at the edge of the look-up table",
     Flag.MASKED: "a scene's pixel that its producer's flags or the land test removed, so no result",

@@ -39,7 +39,7 @@ def noise_from(choice: str | float) -> Noise:
     """A preset by name, or a standard deviation in 1/sr."""
     try:
         level = float(choice)
-    except ValueError:
+    except (ValueError, TypeError):
         return choose("noise preset", str(choice), PRESETS)
     if not 0 < level < 0.1:
         raise InputError(f"noise is {level:g}; give a standard deviation in 1/sr, such as 0.0002, or a preset.")

@@ -10,9 +10,11 @@ import numpy as np
 from inversions.cells import Cell, cells, compress, compression_slope, searched_axes
 from inversions.estimate import Estimate
 from inversions.flags import Flag
+from inversions.marquardt import LOWEST_KD
 from inversions.posterior import Component, Observations, Posterior
 from lut.axes import BOTTOM, Axis
 from lut.table import LookupTable, read_values, recipe_of
+from rtcore.attenuation import DEEP_BEYOND
 from rtcore.bands import Bands
 from rtcore.conditions import Conditions
 from rtcore.errors import InputError
@@ -102,7 +104,8 @@ class TableSearch:
                 outline = self._outline(tuple(nodes[:, rows[0]].tolist()))
             group = Group(rows, compress(rrs), present, np.where(variance > 0, variance, np.nan), conditions[rows])
             self._search(outline, group, estimate)
-        estimate.flags[:] |= Flag.TABLE_EDGE.where(beyond)
+        in_sight = observations.depth * np.exp(estimate.mean[:, LOWEST_KD]) < DEEP_BEYOND
+        estimate.flags[:] |= Flag.TABLE_EDGE.where(beyond | (in_sight & self._taken_as_deep(observations.depth)))
         return estimate
 
     def _known_nodes(self, observations: Observations, conditions: Array) -> tuple[Array, Array]:
@@ -121,7 +124,17 @@ class TableSearch:
                 axis = self._axes[name]
                 nodes[slot, rows] = _nearest(axis, values[rows])
                 beyond |= (values < axis.values[0]) | (values > axis.values[-1])
+        if (deep := self._taken_as_deep(observations.depth)).any():
+            nodes[0, deep] = len(self._axes["depth"]) - 1
         return nodes, beyond
+
+    def _taken_as_deep(self, depth: Array) -> Array:
+        """The rows whose depth lies over half a step past the last finite node of an axis that ends in infinity."""
+        nodes = self._axes["depth"].values if "depth" in self._axes else np.empty(0)
+        if len(nodes) < 2 or np.isfinite(nodes[-1]):
+            return np.zeros(len(depth), bool)
+        before, last = nodes[max(len(nodes) - 3, 0)], nodes[-2]
+        return depth > np.sqrt(last**3 / max(before, last / 2))
 
     def _build_outline(self, known: tuple[int, ...]) -> Outline:
         found = []
@@ -293,8 +306,9 @@ def _match(own: Bands, given: Bands, name: str) -> Array:
         if abs(own[index].centre - band.centre) > within or abs(own[index].width - band.width) > max(16, band.width / 3)
     ]
     if wrong:
+        fix = f"--sensor {given.sensor}" if given.sensor else "these --wavelengths, or leave the table out"
         raise InputError(
             f"The table {name} ({own.sensor or 'no sensor'}) has no band like the input's at {', '.join(wrong[:8])}"
-            f"{', ...' * (len(wrong) > 8)} nm ({given.sensor or 'no sensor'}). Build a table for these bands."
+            f"{', ...' * (len(wrong) > 8)} nm ({given.sensor or 'no sensor'}). Build one with {fix}."
         )
     return nearest

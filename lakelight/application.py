@@ -14,7 +14,7 @@ from inversions.noise import noise_from
 from inversions.spectra import Spectra
 from lakelight.choices import parse_pairs
 from lakelight.files import naming, read_toml
-from lakelight.messages import listed, log
+from lakelight.messages import listed, log, plural
 from rtcore.bands import Bands
 from rtcore.document import check_format, to_toml
 from rtcore.errors import choose
@@ -72,14 +72,16 @@ class Application:
             "noise": self.noise or "field",
         }
 
-    def summarise(self, processor: Any, sample: Spectra, count: str, raised: Mapping[str, int], seconds: float) -> None:
+    def summarise(
+        self, processor: Any, sample: Spectra, count: int, noun: str, raised: Mapping[str, int], seconds: float
+    ) -> None:
         for each in self.algorithms:
             nearest = [
                 f"{sample.bands.wavelengths[abs(sample.bands.wavelengths - need.wavelength).argmin()]:g}"
                 for need in each.needs
             ]
             bands = ", ".join(nearest) if len(nearest) < 8 else f"{nearest[0]}-{nearest[-1]}"
-            log.info(f"Applied {each.name} ({each.unit}) to {count}, at {bands} nm.")
+            log.info(f"Applied {each.name} ({each.unit}) to {plural(count, noun)}, at {bands} nm.")
         for caveat in dict.fromkeys(each.caveat for each in self.algorithms if each.caveat):
             log.info(caveat)
         log.info(f"Flags: {listed(raised)}.")

@@ -1,5 +1,6 @@
 """xarray objects in, an `xarray.Dataset` out. Input that is backed by Dask stays lazy."""
 
+import json
 import re
 import threading
 import uuid
@@ -13,9 +14,9 @@ from lakelight import headers
 from lakelight.choices import parse_wavelengths
 from lakelight.messages import log
 from lakelight.processing import Job, Processor, result_names
-from lakelight.quantities import Conversion, ask_quantity, refuse_impossible
+from lakelight.quantities import Conversion, ask_quantity, refuse_impossible, warn_if_overruled
 from lakelight.reading import Reading
-from lakelight.variables import attributes, file_attributes
+from lakelight.variables import MAPS, attributes, file_attributes
 from rtcore.bands import Bands
 from rtcore.conditions import Conditions
 from rtcore.errors import InputError, choose
@@ -48,6 +49,7 @@ def process_array(source: Any, job: Job, reading: Reading, threads: int | None) 
     family = headers.family_of(cube.name or "") or headers.BARE
     unit = str(cube.attrs.get("units", ""))
     quantity = reading.quantity or headers.quantity_of(family, unit, cube.name)
+    warn_if_overruled(family, quantity, cube.name)
     if quantity is None:
         raise ask_quantity("The array's name and units do not state its quantity.")
     job = job.for_scenes() if cube.ndim > 2 else job
@@ -73,12 +75,14 @@ def process_array(source: Any, job: Job, reading: Reading, threads: int | None) 
         output_dtypes=[np.float32] * len(work.names) + [np.int32],
         keep_attrs=False,
     )
+    placing = next(({"grid_mapping": name} for name in cube.coords if "crs_wkt" in cube[name].attrs), {})
     results = {
-        name: plane.assign_attrs(attributes(name, job.units))
+        name: plane.assign_attrs(attributes(name, job.units) | placing)
         for name, plane in zip((*work.names, "flags"), planes, strict=True)
     }
+    record = file_attributes(*MAPS, json.dumps(work.conversion._asdict() | job.settings()))
     maps = xarray.Dataset(
-        {name: plane.drop_vars(results, errors="ignore") for name, plane in results.items()}, attrs=file_attributes()
+        {name: plane.drop_vars(results, errors="ignore") for name, plane in results.items()}, attrs=record
     )
     return maps.assign_coords({name: each for name, each in cube.coords.items() if name in maps.coords})
 

@@ -84,6 +84,8 @@ def _with_values(names: Mapping[str, float | None] | Iterable[str]) -> dict[str,
 
 
 def _named_optics(name: PathLike) -> Optics:
+    if not is_path(name):
+        raise InputError("optics must be a name, a file, or the result of load_optics or calibrate.")
     if name in optics_format.shipped_names() or not _looks_like_file(name):
         return optics_format.shipped(str(name))
     with naming(name):
@@ -91,7 +93,9 @@ def _named_optics(name: PathLike) -> Optics:
 
 
 def _looks_like_file(name: PathLike) -> bool:
-    return not isinstance(name, str) or Path(name).is_file() or Path(name).suffix[1:].isalpha() or "/" in name
+    if not isinstance(name, str):
+        return is_path(name)
+    return Path(name).is_file() or Path(name).suffix[1:].isalpha() or "/" in name
 
 
 def sensor_bands(sensor: PathLike) -> Bands:
@@ -138,9 +142,15 @@ def target_bands(sensor: PathLike | None, wavelengths: Wavelengths | None) -> Ba
 def parse_range(span: str | Sequence[float]) -> tuple[float, float]:
     try:
         low, high = map(float, span.split(":") if isinstance(span, str) else span)
-    except ValueError:
+    except (ValueError, TypeError):
         raise InputError(f"Cannot read the range '{span}'. Write it in nm as 400:900.") from None
     return low, high
+
+
+def parse_names(given: str | Iterable[str]) -> tuple[str, ...]:
+    """One name or several, which may also be joined by commas."""
+    items = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return tuple(name.strip() for item in items for name in str(item).split(","))
 
 
 def parse_pairs(items: Iterable[str]) -> dict[str, str]:

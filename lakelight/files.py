@@ -52,10 +52,20 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         raise InputError(f"{path}: this is not valid TOML: {error}.") from None
 
 
+def check_suffix(output: PathLike | None, what: str, *suffixes: str) -> None:
+    """A slip in an output's name could otherwise replace a file of another kind."""
+    if output is not None and Path(output).suffix.lower() not in suffixes:
+        raise InputError(f"{output}: {what} can be written as {' or '.join(suffixes)}.")
+
+
 def check_output(output: PathLike | None, *inputs: object) -> None:
     """Before any work starts, refuse an output that cannot be written or that is one of the inputs."""
     if output is None or str(output) == "-":
         return
+    if not is_path(output):
+        raise InputError(
+            f"An output must be a file's name, not a {type(output).__name__}. Pass other arguments by name."
+        )
     path = Path(output).expanduser()
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file to write.")
@@ -66,6 +76,10 @@ def check_output(output: PathLike | None, *inputs: object) -> None:
     for source in (Path(str(each)).expanduser() for each in inputs if is_path(each)):
         if path.exists() and source.exists() and path.samefile(source):
             raise InputError(f"{path} is an input, and inputs are never overwritten. Choose another output name.")
+
+
+def check_report(report: PathLike | None) -> None:
+    check_suffix(report, "a report", ".html", ".htm")
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from inversions.binning import FIT_RANGE
+from inversions.flags import Flag
 from inversions.least_squares import LeastSquares
 from inversions.matrix import MatrixInversion
 from inversions.noise import noise_from
@@ -14,7 +15,8 @@ from inversions.retrieval import Retriever, Solver
 from inversions.spectra import Spectra
 from inversions.units import likelier_quantity
 from lakelight.choices import Bottom, OpticsLike, load_optics, parse_range, with_bottom
-from lakelight.messages import listed, log
+from lakelight.files import is_path
+from lakelight.messages import listed, log, plural
 from lakelight.reading import Reading
 from rtcore.bands import Bands
 from rtcore.document import to_toml
@@ -93,22 +95,24 @@ class Inversion:
         }
 
     def summarise(
-        self, processor: Retriever, sample: Spectra, count: str, raised: Mapping[str, int], seconds: float
+        self, processor: Retriever, sample: Spectra, count: int, noun: str, raised: Mapping[str, int], seconds: float
     ) -> None:
         posterior = processor.posterior
         given, used = posterior.input_bands, posterior.input_bands.wavelengths[posterior.binning.used]
         binned = f", merged into {len(posterior.bands)}" * (len(posterior.bands) < len(used))
         sensor = f", as {given.sensor}" * bool(given.sensor)
         log.info(
-            f"Inverted {count} in {seconds:.1f} s, with the optics '{posterior.optics.name}' and "
+            f"Inverted {plural(count, noun)} in {seconds:.1f} s, with the optics '{posterior.optics.name}' and "
             f"{self.noise or 'field'} noise."
         )
         log.info(f"Bands used: {len(used)} of {len(given)}, {used.min():g}-{used.max():g} nm{binned}{sensor}.")
         log.info(f"Flags: {listed(raised)}.")
+        if (alien := raised.get(Flag.UNKNOWN_WATER.label, 0)) > count / 2:
+            log.warning(f"No water type fits {alien:,} of {plural(count, noun)}. Those results mean little.")
         if quantity := likelier_quantity(posterior, sample):
             log.warning(
                 f"These spectra fit far better divided by {'pi' if quantity == 'rho_w' else 100}. "
-                f"If what was read as Rrs is not, say so with --quantity {quantity}."
+                f"Check their quantity and scale: what was read as Rrs may need --quantity {quantity}."
             )
 
 
@@ -135,6 +139,8 @@ def plan(
 
         if method != "lut":
             raise InputError(f"A look-up table is for the method lut, not {method}. Leave one of them out.")
+        if not (is_path(lut) or isinstance(lut, LookupTable)):
+            raise InputError("lut must be a table's file, or a LookupTable.")
         lut = lut if isinstance(lut, LookupTable) else LookupTable(lut)
         optics = optics or recipe_of(lut).optics
     fit_depth = isinstance(depth, str) and depth == "fit"

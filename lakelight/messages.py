@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from rtcore.jit.threads import Progress, silent
 
 log = logging.getLogger("lakelight")
+_PLURALS = {"spectrum": "spectra"}
 
 
 @contextmanager
@@ -44,8 +45,25 @@ def announcing_compilation() -> Iterator[None]:
         yield
 
 
-def plural(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """The warnings given meanwhile, which are still shown, so that a report can repeat them."""
+    noted: list[str] = []
+
+    def note(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.WARNING:
+            noted.append(record.getMessage())
+        return True
+
+    log.addFilter(note)
+    try:
+        yield noted
+    finally:
+        log.removeFilter(note)
+
+
+def plural(count: int, one: str) -> str:
+    return f"{count:,} {one if count == 1 else _PLURALS.get(one, one + 's')}"
 
 
 def listed(counts: Mapping[str, int]) -> str:

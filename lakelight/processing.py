@@ -1,5 +1,6 @@
 """The one path from any source, through a job, to its output. `invert` and `apply` are such jobs."""
 
+import json
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -11,8 +12,8 @@ import pandas as pd
 from inversions import flags
 from inversions.retrieval import Retrieval
 from inversions.spectra import Spectra
-from lakelight.files import PathLike, check_output, is_path, naming, replacing
-from lakelight.messages import log, plural, progress
+from lakelight.files import PathLike, check_output, check_suffix, is_path, naming, replacing
+from lakelight.messages import log, progress
 from lakelight.reading import Reading, is_scene, is_xarray
 from lakelight.tables.read import Table, read_table
 from lakelight.tables.write import check_format, combine, deliver
@@ -37,7 +38,7 @@ class Job(Protocol):
     def settings(self) -> dict[str, Any]: ...
 
     def summarise(
-        self, processor: Any, sample: Spectra, count: str, raised: Mapping[str, int], seconds: float
+        self, processor: Any, sample: Spectra, count: int, noun: str, raised: Mapping[str, int], seconds: float
     ) -> None: ...
 
 
@@ -72,10 +73,9 @@ def process(
     if is_xarray(source):
         from lakelight.arrays import process_array
 
+        check_suffix(output, "the results of an xarray object", ".nc")
         maps = process_array(source, job, reading, running.threads)
         if output is not None:
-            if Path(output).suffix != ".nc":
-                raise InputError(f"{output}: the results of an xarray object are written as .nc.")
             with replacing(output) as temporary:
                 maps.to_netcdf(temporary)
         return maps
@@ -93,12 +93,20 @@ def process(
     with naming(source), progress("Working", len(table.spectra)) as advance:
         processor = job.processor(table.spectra.bands)
         retrieval = processor(table.spectra, running.threads, advance)
-    count = plural(len(table.spectra), "spectrum", "spectra")
-    job.summarise(processor, table.spectra, count, flags.counts(retrieval.flags), time.perf_counter() - began)
+    job.summarise(
+        processor,
+        table.spectra,
+        len(table.spectra),
+        "spectrum",
+        flags.counts(retrieval.flags),
+        time.perf_counter() - began,
+    )
     if on_table is not None:
         on_table(table, processor, retrieval)
     results = {name: values for name, values in retrieval.values.items() if values.ndim == 1}
-    return deliver(combine(table.columns, results | {"flags": flags.names(retrieval.flags)}), output)
+    frame = combine(table.columns, results | {"flags": flags.names(retrieval.flags)})
+    frame.attrs["settings"] = json.dumps(job.settings())
+    return deliver(frame, output)
 
 
 def _process_many(

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lakelight.messages import log
 from rtcore.errors import InputError, choose
 from rtcore.reflectance import to_above_surface
 from rtcore.typing import Array
 
 _BRIGHTEST_LAKE = 0.2  # 1/sr
+_DARKEST_LAKE = 3e-4  # 1/sr; one of GLORIA's water bodies peaks below it
 
 
 class Quantity(NamedTuple):
@@ -62,12 +64,29 @@ def ask_quantity(reason: str) -> InputError:
     )
 
 
+def warn_if_overruled(family: str, quantity: str | None, example: object) -> None:
+    """A name that states one quantity, read as another. Percentages of the same one are no contradiction."""
+    kind = {"percent": "Rrs", "rho_w_percent": "rho_w"}.get(str(quantity), quantity)
+    if family in QUANTITIES and kind != family:
+        log.warning(f"'{example}' is named as {family}, but it is read as {quantity}, as asked.")
+
+
 def refuse_impossible(rrs: Array, wavelengths: Array, conversion: Conversion) -> None:
-    """Refuse spectra (rows, bands) of which most are brighter than any water, and suggest what they are."""
+    """Refuse spectra (rows, bands) of which most are brighter than any water, and suggest what they are.
+
+    Very dark ones are possible, so they only draw a warning.
+    """
     visible = (wavelengths >= 400) & (wavelengths <= 700)
     sample = rrs[:: max(len(rrs) // 5000, 1), visible if visible.any() else slice(None)]
     peaks = np.where(np.isfinite(sample), sample, 0).max(axis=1, initial=0)
-    if not peaks.any() or (typical := np.median(peaks[peaks > 0])) <= _BRIGHTEST_LAKE:
+    if not peaks.any():
+        return
+    typical = np.median(peaks[peaks > 0])
+    if typical < _DARKEST_LAKE:
+        log.warning(
+            f"The spectra typically peak at {typical:.2g} 1/sr, darker than nearly any lake. Check their scale."
+        )
+    if typical <= _BRIGHTEST_LAKE:
         return
     if typical < 25:
         fix = "If they are percentages, give --quantity percent (100 Rrs) or rho_w_percent (100 pi Rrs)."

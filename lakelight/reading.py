@@ -3,12 +3,14 @@
 import sys
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any
 
 from lakelight.choices import Wavelengths, check_arguments, sensor_bands
 from lakelight.files import PathLike, existing, is_netcdf, is_path
 from lakelight.quantities import QUANTITIES, Conversion
 from rtcore.bands import Bands
+from rtcore.conditions import Conditions
 from rtcore.errors import InputError, choose
 from rtcore.typing import Number
 
@@ -43,6 +45,12 @@ class Reading:
     def of(cls, options: dict[str, Any]) -> "Reading":
         check_arguments(options, [each.name for each in fields(cls)])
         reading = cls(**{name: value for name, value in options.items() if value is not None})
+        for name in (*Conditions._fields, "depth", "scale", "offset"):
+            value = getattr(reading, name)
+            if isinstance(value, bool) or (name in ("scale", "offset") and not isinstance(value, Real)):
+                raise InputError(
+                    f"{name} is {value!r}; it must be a number." + " 'fit' retrieves it." * (name == "depth")
+                )
         if reading.quantity is not None:
             choose("quantity", reading.quantity, QUANTITIES)
         return reading

@@ -9,6 +9,8 @@ import lakelight
 from inversions.flags import Flag
 from rtcore.terms import TERMS
 
+SETTINGS = "lakelight_settings"  # the attribute that holds them, as JSON
+MAPS = "lakelight-maps", 1  # their format and its version
 _CF_UNITS = {
     "mg/m3": "mg m-3",
     "g/m3": "g m-3",
@@ -64,11 +66,13 @@ def variable_name(name: str) -> str:
     return re.sub(r"\W", "_", name)
 
 
-def file_attributes() -> dict[str, Any]:
+def file_attributes(kind: str, version: int, settings: str | None) -> dict[str, Any]:
     source = f"lakelight {lakelight.__version__}"
     return {
         "Conventions": "CF-1.8",
         "title": "Lake water quality from reflectance",
         "source": source,
         "history": f"Written by {source}",
-    }
+        "format": kind,
+        "version": version,
+    } | ({SETTINGS: settings} if settings else {})

@@ -1,5 +1,6 @@
 """Waters to simulate, from a table, from arguments, or from both."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from lakelight.choices import Bottom, check_arguments, cover_terms, with_bottom
-from lakelight.files import is_path
+from lakelight.headers import split_unit
 from lakelight.lab import usual_values
 from lakelight.messages import log, plural
-from lakelight.tables.cells import numbers, read_frame
+from lakelight.tables.cells import column, numbers, read_frame
+from lakelight.tables.conditions import METRES, in_own_unit
 from rtcore.conditions import Conditions
 from rtcore.errors import InputError
 from rtcore.formulas import ALGAL_DRY_MASS
@@ -39,8 +41,8 @@ class Waters:
 
 def describe_waters(table: Any, values: Mapping[str, Number], optics: Optics, bottom: Bottom | None) -> Waters:
     columns = _columns(table, {name: value for name, value in values.items() if value is not None})
-    by_name = {str(name).strip().lower(): columns.iloc[:, index] for index, name in enumerate(columns.columns)}
-    inputs = {name: numbers(by_name[name]) for name in _INPUTS if name in by_name}
+    by_name = {_bare_name(header): header for header in columns.columns}
+    inputs = {name: _values(columns, by_name[name], name) for name in _INPUTS if name in by_name}
     for name in (name for name in CONSTITUENTS if name not in inputs):
         if (found := usual_values(columns, name)) is None:
             raise InputError(
@@ -54,8 +56,24 @@ def describe_waters(table: Any, values: Mapping[str, Number], optics: Optics, bo
         inputs["depth"] = np.where(np.isnan(inputs["depth"]), np.inf, inputs["depth"])
     elif bottom is not None or set(inputs) & set(BOTTOM_TERMS):
         raise InputError("A bottom needs a depth. Give the depth in m.")
-    named = _cover_by_row(by_name["bottom"]) if "bottom" in by_name and not cover else cover or cover_terms("mud")
+    named = (
+        _cover_by_row(column(columns, by_name["bottom"]))
+        if "bottom" in by_name and not cover
+        else cover or cover_terms("mud")
+    )
     return Waters(optics, optics.typical({**named, **inputs}), conditions, list(inputs), columns)
+
+
+def _bare_name(header: object) -> str:
+    """Without its unit. A constituent keeps it, and is then found among the lab's names."""
+    text = re.sub(rf"^depth_({'|'.join(METRES)})$", "depth", split_unit(header)[0].lower())
+    return str(header).strip().lower() if text in CONSTITUENTS else text
+
+
+def _values(columns: pd.DataFrame, header: str, name: str) -> Array:
+    if name == "depth" or name in Conditions._fields:
+        return in_own_unit(columns, header, name)
+    return numbers(column(columns, header))
 
 
 def _warn_if_lighter_than_algae(chl: Array, tsm: Array) -> None:
@@ -69,7 +87,7 @@ def _warn_if_lighter_than_algae(chl: Array, tsm: Array) -> None:
 def _columns(table: Any, values: Mapping[str, Number]) -> pd.DataFrame:
     """The table, with the arguments as further columns."""
     check_arguments(values, _INPUTS)
-    frame = None if table is None else read_frame(table) if is_path(table) else pd.DataFrame(table)
+    frame = None if table is None else read_frame(table)
     try:
         arrays = {name: np.asarray(value, float) for name, value in values.items()}
         (rows,) = np.broadcast_shapes((1 if frame is None else len(frame),), *(each.shape for each in arrays.values()))
@@ -77,7 +95,7 @@ def _columns(table: Any, values: Mapping[str, Number]) -> pd.DataFrame:
         added = {name: np.broadcast_to(value, len(frame)) for name, value in arrays.items()}
     except ValueError:
         raise InputError(f"Each of {', '.join(values)} must be a number, or a list with one number per row.") from None
-    for name in (str(name).strip().lower() for name in frame.columns):
+    for name in map(_bare_name, frame.columns):
         if name in added:
             raise InputError(f"{name} is given both as a column and as a value. Leave one of them out.")
     return frame.assign(**added)

@@ -76,7 +76,8 @@ class Axis:
         inside = deep | (
             (wanted >= finite.min(initial=np.inf) - slack) & (wanted <= finite.max(initial=-np.inf) + slack)
         )
-        terms.refuse_invalid(self.name, wanted, inside, f"on the table's axis, which is {self.describe()}")
+        gap = "; nothing can be interpolated toward inf" * bool(self.values[-1] == np.inf)
+        terms.refuse_invalid(self.name, wanted, inside, f"on the table's axis, which is {self.describe()}{gap}")
         scale = np.log if self.is_logarithmic else np.asarray
         between = np.interp(scale(wanted), scale(finite), np.arange(len(finite))) if len(finite) else 0
         return np.where(deep, len(self) - 1, between)

@@ -87,7 +87,10 @@ class LookupTable:
         wanted = {axis.name: axis.values[0] for axis in self._recipe.axes if len(axis) == 1} | point
         if missing := [name for name in self.axes if name not in wanted]:
             raise InputError(f"Give a value for {', '.join(missing)}.")
-        arrays = np.broadcast_arrays(*(wanted[name] for name in self.axes))
+        try:
+            arrays = np.broadcast_arrays(*(wanted[name] for name in self.axes))
+        except ValueError:
+            raise InputError(f"The arrays for {', '.join(point)} must have one shape, or broadcast to one.") from None
         positions = np.array([axis.position(each) for axis, each in zip(self._recipe.axes, arrays, strict=True)])
         return self._at(positions).reshape(*arrays[0].shape, len(self.wavelengths))
 

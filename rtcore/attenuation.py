@@ -8,6 +8,7 @@ from rtcore.typing import Array, Number
 SECCHI_WAVELENGTHS = (490.0, 443.0, 532.0, 560.0, 580.0, 650.0, 700.0)
 """Where the clearest band is sought. The first one also gives Kd(490)."""
 
+DEEP_BEYOND = 2.5  # attenuation lengths
 PAR_WAVELENGTHS = tuple(float(nm) for nm in range(405, 700, 10))
 
 
@@ -44,4 +45,4 @@ def euphotic_depth(kd: Array) -> Array:
 
 def is_optically_deep(depth: Array, kd: Array, secchi: Array) -> Array:
     """Ma et al.'s test: the bottom lies beyond 2.5 attenuation lengths at the clearest band, or 3 Secchi depths."""
-    return (depth * kd > 2.5) | (depth > 3 * secchi)
+    return (depth * kd > DEEP_BEYOND) | (depth > 3 * secchi)

@@ -62,7 +62,7 @@ def test_own_spectra_are_used_as_given(tmp_path):
 
 def test_the_jacobian_is_along_logarithms():
     result = lakelight.forward(**LAKE | {"tsm": [5, 5.005]}, sensor="msi", extras=["jacobian"])
-    np.testing.assert_allclose(np.diff(rrs_of(result), axis=0)[0] / 1e-3, rrs_of(result, "slope_tsm")[0], rtol=0.01)
+    np.testing.assert_allclose(np.diff(rrs_of(result), axis=0)[0] / 1e-3, rrs_of(result, "jacobian_tsm")[0], rtol=0.01)
 
 
 def test_fixed_terms_reach_the_spectrum():

@@ -104,6 +104,14 @@ def test_stored_maps_and_chains_of_version_1():
     assert (arviz.from_netcdf(STORED / "chains-1.nc").posterior["chl"] > 0).all()
 
 
+def test_stored_results_of_version_1():
+    import xarray
+
+    with xarray.open_dataset(STORED / "results-1.nc") as stored:
+        assert (stored.format, stored.version) == ("lakelight-results", 1)
+        assert lakelight.read(STORED / "results-1.nc")["Rrs_560"].tolist() == stored["Rrs_560"].values.tolist()
+
+
 def test_a_missing_extra_names_its_install_command(monkeypatch):
     monkeypatch.setattr(optional, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=re.escape('pip install "lakelight[studies]"')):

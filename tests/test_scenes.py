@@ -137,6 +137,26 @@ def test_a_depth_raster_on_another_grid(tmp_path):
     assert visible[:, :5].mean() > 0.9 and not visible[:, 5:].any()
 
 
+def test_a_depth_raster_that_cannot_be_meant_is_refused(tmp_path):
+    scene = files.acolite(tmp_path)[0]
+    files.raster("far.tif", np.ones((1, 2, 2), "f4"), transform=Affine(150, 0, 400_000, 0, -360, 5_000_000))
+    files.raster("many.tif", np.ones((3, 2, 2), "f4"))
+    for depth, message in {"far.tif": "no depth at any usable pixel", "many.tif": "3 layers"}.items():
+        with pytest.raises(InputError, match=message):
+            lakelight.invert(scene, "maps.nc", depth=depth)
+    assert not Path("maps.nc").exists()
+
+
+def test_a_scene_read_into_memory_keeps_its_place(tmp_path):
+    scene = files.acolite(tmp_path)[0]
+    lakelight.invert(scene, "direct.nc")
+    assert lakelight.invert(lakelight.read(scene), "by_memory.nc").format == "lakelight-maps"
+    with rasterio.open("netcdf:direct.nc:chl") as direct, rasterio.open("netcdf:by_memory.nc:chl") as by_memory:
+        assert direct.crs and (by_memory.crs, by_memory.transform) == (direct.crs, direct.transform)
+    with pytest.raises(InputError, match="maps of results"):
+        lakelight.invert("direct.nc")
+
+
 @pytest.mark.parametrize("method", ["lut", "linear", "mcmc"])
 def test_every_method_maps_a_scene(tmp_path, method):
     path, box = files.polymer(tmp_path)[0], "9.045,46.945,9.065,46.955"

@@ -81,11 +81,6 @@ def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def split(items: list[str] | None) -> list[str]:
-    """A repeatable option, whose values may also be joined by commas."""
-    return [part.strip() for item in items or () for part in item.split(",")]
-
-
 def by_name(items: list[str] | None) -> dict[str, str]:
     """A repeatable option of NAME=VALUE, whose values may hold commas."""
     return {name.strip(): value for name, _, value in (item.partition("=") for item in items or ())}

@@ -38,8 +38,10 @@ Bottom = Annotated[
 
 def optics_options(
     optics: Annotated[str | None, option("Shipped optics, or a file of them.", "NAME|FILE", panel=MODEL)] = None,
-    reflectance: Annotated[str | None, option("The deep-water model.", "NAME", panel=MODEL)] = None,
-    shallow: Annotated[str | None, option("The shallow-water model.", "NAME", panel=MODEL)] = None,
+    reflectance: Annotated[
+        str | None, option("The deep-water formula: see 'list reflectance'.", "NAME", panel=MODEL)
+    ] = None,
+    shallow: Annotated[str | None, option("The shallow-water formula.", "NAME", panel=MODEL)] = None,
     phytoplankton: Annotated[str | None, option("The phytoplankton group.", "NAME", panel=MODEL)] = None,
     spectra: Annotated[
         list[str] | None,
@@ -122,7 +124,7 @@ def scene_options(
     ] = None,
     scheduler: Scheduler = None,
     skip_finished: Annotated[
-        bool, option("Leave finished outputs alone.", "", "--skip-finished", panel=SCENES)
+        bool, option("Skip outputs that exist; maps only if their settings match.", "", "--skip-finished", panel=SCENES)
     ] = False,
 ) -> dict[str, Any]:
     return given(**locals())

@@ -8,7 +8,7 @@ import typer
 
 import lakelight
 from lakelight.cli import options
-from lakelight.cli.app import app, split, with_options
+from lakelight.cli.app import app, with_options
 from lakelight.cli.options import STANDARD_OUTPUT, Output, Source, TargetSensor, TargetWavelengths, Threads, option
 
 
@@ -31,7 +31,7 @@ def invert(
 ) -> None:
     """Retrieve chlorophyll, suspended matter and CDOM, with 90 % intervals."""
     lakelight.invert(
-        options.one_or_many(sources, output), output, extras=split(extras), chains=chains, report=report, **settings
+        options.one_or_many(sources, output), output, extras=extras or (), chains=chains, report=report, **settings
     )
 
 
@@ -48,7 +48,7 @@ def forward(
 ) -> None:
     """Simulate the spectrum of one water, or of each in a table."""
     settings |= {"sensor": sensor, "wavelengths": wavelengths, "threads": threads}
-    lakelight.forward(waters, output, extras=split(extras), **settings)
+    lakelight.forward(waters, output, extras=extras or (), **settings)
 
 
 @app.command()

@@ -11,7 +11,7 @@ from inversions import calibration
 from inversions.matchups import Matchups
 from inversions.metrics import Scored, symmetric_error
 from lakelight import lab
-from lakelight.files import PathLike, check_output, is_path, naming, write_text
+from lakelight.files import PathLike, check_output, check_report, check_suffix, is_path, naming, write_text
 from lakelight.inversion import Inversion, plan
 from lakelight.messages import log, plural, progress
 from lakelight.tables.read import read_table
@@ -59,6 +59,8 @@ def calibrate(
     """
     for path in (output, report):
         check_output(path, matchups, *options.values())
+    check_suffix(output, "optics", ".toml")
+    check_report(report)
     if report is not None:
         from lakelight.reports.fitting import calibration_report
     inversion, reading = plan(**options)

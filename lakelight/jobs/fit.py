@@ -16,8 +16,8 @@ from inversions.empirical.kd_shape import KD_SHAPE, KdShape
 from inversions.empirical.model import Learner
 from inversions.matchups import FOLDS
 from lakelight import lab
-from lakelight.choices import parse_range
-from lakelight.files import PathLike, check_output, is_path, naming, write_text
+from lakelight.choices import parse_names, parse_range
+from lakelight.files import PathLike, check_output, check_report, check_suffix, is_path, naming, write_text
 from lakelight.messages import log, plural
 from lakelight.reading import Reading
 from lakelight.tables.read import read_table
@@ -91,8 +91,10 @@ def fit(
     """
     for path in (output, correlations, report):
         check_output(path, matchups, *reading.values())
+    check_suffix(output, "a model", ".toml")
+    check_report(report)
     check_format(correlations)
-    models = [part.strip() for item in ([model] if isinstance(model, str) else model) for part in item.split(",")]
+    models = list(parse_names(model))
     with naming(matchups):
         if models == [KD_SHAPE]:
             result = _fit_kd_shape(matchups, seed)
@@ -165,9 +167,7 @@ def _fit_kd_shape(source: Any, seed: int) -> FittedModel:
     visible = (scans.wavelengths >= 400) & (scans.wavelengths <= 700)
     kd, kd490 = scans.values[kd490 > 0][:, visible], kd490[kd490 > 0]
     if len(kd490) < FOLDS:
-        raise InputError(
-            f"It has {plural(len(kd490), 'spectrum', 'spectra')} with Kd at 490 nm, and the fit needs {FOLDS}."
-        )
+        raise InputError(f"It has {plural(len(kd490), 'spectrum')} with Kd at 490 nm, and the fit needs {FOLDS}.")
     folds = np.random.default_rng(seed).permutation(len(kd490)) % FOLDS
     shape, predicted = KdShape.cross_validated(scans.wavelengths[visible], np.where(kd > 0, kd, np.nan), kd490, folds)
     return _scored(shape, kd.ravel(), predicted.ravel())

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from inversions.retrieval import EXTRAS, by_band, optical_columns
-from lakelight.choices import Bottom, OpticsLike, Wavelengths, load_optics, target_bands
+from lakelight.choices import Bottom, OpticsLike, Wavelengths, load_optics, parse_names, target_bands
 from lakelight.files import PathLike, check_output, naming
 from lakelight.tables.write import check_format, combine, deliver
 from lakelight.waters import Waters, describe_waters
@@ -53,7 +53,7 @@ def forward(
     """
     check_output(output, waters, optics, bottom, sensor)
     check_format(output)
-    extras = [extras] if isinstance(extras, str) else extras
+    extras = parse_names(extras)
     for extra in extras:
         choose("extra", extra, FORWARD_EXTRAS)
     bands, chosen = target_bands(sensor, wavelengths), load_optics(optics)
@@ -69,7 +69,7 @@ def forward(
     if "jacobian" in extras:
         slopes = model.jacobian(water.states, water.conditions)[1]
         for name in water.given:
-            results |= by_band(f"slope_{name}", model, slopes[:, :, terms.INDEX[name]])
+            results |= by_band(f"jacobian_{name}", model, slopes[:, :, terms.INDEX[name]])
     return deliver(combine(water.columns, results), output)
 
 

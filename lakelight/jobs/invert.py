@@ -7,12 +7,14 @@ from typing import Any
 
 from inversions.binning import FIT_RANGE
 from inversions.retrieval import Retrieval
-from lakelight.choices import Bottom, OpticsLike
-from lakelight.files import PathLike, check_output
+from lakelight.choices import Bottom, OpticsLike, parse_names
+from lakelight.files import PathLike, check_output, check_report, check_suffix
 from lakelight.inversion import plan
+from lakelight.messages import noting_warnings
 from lakelight.processing import Running, is_many, process
 from lakelight.reading import is_scene, is_xarray
 from lakelight.tables.read import Table
+from lakelight.variables import SETTINGS
 from rtcore.errors import InputError
 from rtcore.typing import Number
 
@@ -66,6 +68,8 @@ def invert(
     """
     for path in (output, chains, report):
         check_output(None if is_many(source) else path, source, optics, lut, bottom)
+    check_suffix(chains, "chains", ".nc")
+    check_report(report)
     if chains is not None and (method != "mcmc" or is_many(source) or is_xarray(source) or is_scene(source)):
         raise InputError("Chains can be saved for one table with the method mcmc. Choose that, or leave chains out.")
     if report is not None:
@@ -75,9 +79,7 @@ def invert(
             raise InputError("A report is on one table or one scene. Run each input on its own.")
     fit = {"depth": depth, "bottom": bottom, "noise": noise, "fit_range": fit_range}
     inversion, options = plan(method=method, optics=optics, lut=lut, samples=samples, seed=seed, **fit, **reading)
-    inversion = replace(
-        inversion, extras=(extras,) if isinstance(extras, str) else tuple(extras), draws=chains is not None
-    )
+    inversion = replace(inversion, extras=parse_names(extras), draws=chains is not None)
 
     def on_table(table: Table, retriever: Any, retrieval: Retrieval) -> None:
         if chains is not None:
@@ -85,13 +87,16 @@ def invert(
 
             write_chains(retrieval.values, chains)
         if report is not None:
-            reports.table_report(table, retriever, retrieval, {"input": source} | inversion.settings()).save(report)
+            reports.table_report(table, retriever, retrieval, {"input": source} | inversion.settings(), warnings).save(
+                report
+            )
 
-    result = process(source, output, inversion, options, Running(threads, scheduler, skip_finished), on_table)
+    with noting_warnings() as warnings:
+        result = process(source, output, inversion, options, Running(threads, scheduler, skip_finished), on_table)
     if report is not None and (is_xarray(source) or is_scene(source)):
-        from lakelight.scenes.mapping import overview
+        from lakelight.scenes.memory import overview
 
         maps = overview(result)
-        settings = json.loads(maps.attrs.get("lakelight_settings", "{}")) or inversion.for_scenes().settings()
-        reports.scene_report(maps, settings).save(report)
+        settings = json.loads(maps.attrs[SETTINGS])
+        reports.scene_report(maps, settings, warnings).save(report)
     return result

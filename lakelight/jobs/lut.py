@@ -17,7 +17,7 @@ import lakelight
 from inversions.posterior import Posterior
 from lakelight.choices import OpticsLike, Wavelengths, load_optics, target_bands
 from lakelight.exact_settings import exact_settings
-from lakelight.files import PathLike, beside, check_output, existing, naming, read_toml
+from lakelight.files import PathLike, beside, check_output, check_suffix, existing, naming, read_toml
 from lakelight.messages import log, plural, progress
 from lakelight.tasks import on_cluster
 from lut.axes import DEFAULT_AXES, DEFAULT_DEPTHS, Axis
@@ -27,6 +27,8 @@ from lut.table import VERSION, LookupTable, describe_size, interpolation_errors,
 from rtcore.document import Section
 from rtcore.errors import InputError
 from rtcore.exact.engine import Exact
+
+_COARSE_PERCENT = 1.0
 
 
 def lut_build(
@@ -57,8 +59,9 @@ def lut_build(
         scheduler: A Dask scheduler's address, or a client, to build on.
     """
     if output is None:
-        raise InputError("Give an output file for the table, such as table.h5.")
+        raise InputError("Give a file for the table, as in output='table.h5'. The first argument is a recipe.")
     check_output(output, recipe, sensor, optics)
+    check_suffix(output, "a look-up table", ".h5", ".hdf5", ".nc")
     with naming(recipe):
         stored = _stored_settings(existing(recipe)) if recipe is not None else {}
         parsed = {name: Axis.parse(name, given) for name, given in (DEFAULT_AXES | stored.get("axes", {})).items()}
@@ -87,6 +90,8 @@ def lut_info(lut: PathLike | LookupTable) -> dict[str, Any]:
     """A table's size, bands, optics and axes, and its interpolation error in percent midway between nodes."""
     opened = lut if isinstance(lut, LookupTable) else LookupTable(lut)
     recipe, errors = recipe_of(opened), 100 * interpolation_errors(opened)
+    if np.median(errors) > _COARSE_PERCENT:
+        log.info("This table is coarse for interpolation: add nodes. A search allows for the spacing in its intervals.")
     return {
         "nodes": recipe.nodes,
         "bytes": opened.path.stat().st_size,

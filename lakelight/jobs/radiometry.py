@@ -13,6 +13,7 @@ from lakelight.files import PathLike, check_output, naming
 from lakelight.headers import split_unit
 from lakelight.messages import log, plural
 from lakelight.tables.cells import column, labels, numbers
+from lakelight.tables.conditions import METRES
 from lakelight.tables.scans import read_scans
 from lakelight.tables.write import check_format, combine, deliver, spectral_columns
 from rtcore.bands import Bands
@@ -21,7 +22,7 @@ from rtcore.typing import Array
 from rtcore.water import absorption
 
 _DEPTH_COLUMNS = ("depth", "depth_m", "z", "prof", "深度", "水深")
-_DEPTH_UNITS = {"m": 1.0, "cm": 0.01, "dbar": 1.0197, "bar": 10.197}  # of fresh water
+_DEPTH_UNITS = METRES | {"dbar": 1.0197, "bar": 10.197}  # of fresh water
 
 
 def rrs(

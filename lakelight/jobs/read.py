@@ -32,7 +32,7 @@ def read(source: Any, **reading: Any) -> Any:
     """
     options = Reading.of(reading)
     if is_scene(source):
-        from lakelight.scenes.mapping import load_scene
+        from lakelight.scenes.memory import load_scene
 
         return load_scene(source, options)
     table = read_table(source, options)

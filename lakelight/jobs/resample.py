@@ -51,5 +51,5 @@ def resample(
     # Neighbouring bands err together, so averaging does not shrink the uncertainty.
     uncertainty = None if spectra.uncertainty is None else bands.resample(given, spectra.uncertainty)
     results = spectral_columns(bands, bands.resample(given, spectra.rrs), uncertainty)
-    log.info(f"Resampled {plural(len(spectra), 'spectrum', 'spectra')} to {plural(len(bands), 'band')}.")
+    log.info(f"Resampled {plural(len(spectra), 'spectrum')} to {plural(len(bands), 'band')}.")
     return deliver(combine(table.columns, results), output)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from lakelight.choices import Bottom, OpticsLike, Wavelengths, load_optics, target_bands
 from lakelight.exact_settings import exact_settings
-from lakelight.files import PathLike, check_output, naming, write_text
+from lakelight.files import PathLike, check_output, check_suffix, naming, write_text
 from lakelight.messages import log, plural, progress
 from lakelight.tables.cells import column, numbers
 from lakelight.tables.write import check_format, combine, deliver, spectral_columns
@@ -179,6 +179,7 @@ def fit_reflectance(
         settings: The solver's, as for `solve`.
     """
     check_output(output, optics, settings.get("phase"))
+    check_suffix(output, "optics", ".toml")
     if not 0.05 <= max_u <= 0.8:
         raise InputError(f"max_u is {max_u:g}; it must be from 0.05 to 0.8.")
     start, exact = load_optics(optics), exact_settings(settings)

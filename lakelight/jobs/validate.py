@@ -14,7 +14,7 @@ from inversions.metrics import Scored
 from inversions.retrieval import Retrieval
 from lakelight import lab
 from lakelight.application import Application, load_algorithms
-from lakelight.files import PathLike, check_output, naming
+from lakelight.files import PathLike, check_output, check_report, naming
 from lakelight.inversion import Inversion, plan
 from lakelight.jobs import calibrate
 from lakelight.messages import log, progress
@@ -60,6 +60,7 @@ def validate(
     """
     for path in (output, plot, report):
         check_output(path, matchups, *options.values())
+    check_report(report)
     check_format(output)
     if types is not None and not refit:
         raise InputError("types applies to refitting. Add --refit, or leave types out.")

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from inversions.metrics import score
-from lakelight.plots.style import BLUE, COLOURS, GREY, Axes, axes, labelled, logarithmic
+from lakelight.plots.style import BLUE, COLOURS, GREY, Axes, axes, labelled, logarithmic, values_of
 from rtcore.typing import Array, Number
 
 _MOST_ERROR_BARS = 150
 
 
 def matchups(result: Mapping[str, Array], name: str, measured: Number, *, product: str = "", ax: Axes = None) -> Axes:
-    """The column `name` of a result against measured values, with error bars if there are few."""
-    ax, measured, estimate = axes(ax), np.asarray(measured, float), np.asarray(result[name], float)
+    """The column `name` of a result against measured values, or their column, with error bars if there are few."""
+    measured = values_of(result, measured) if isinstance(measured, str) else measured
+    ax, measured, estimate = axes(ax), np.asarray(measured, float), np.asarray(values_of(result, name), float)
     shown = (measured > 0) & (estimate > 0)
     x, y = measured[shown], estimate[shown]
     if f"{name}_p05" in result and len(x) <= _MOST_ERROR_BARS:
@@ -44,6 +45,7 @@ def matchups(result: Mapping[str, Array], name: str, measured: Number, *, produc
 
 def coverage(scores: Any, *, ax: Axes = None) -> Axes:
     """How often the 90 % interval holds the measurement, overall and by thirds, from the scores of `validate`."""
+    values_of(scores, "coverage")
     ax, groups = axes(ax), ["all", "low third", "middle third", "high third"]
     ax.axhline(90, color=GREY, linewidth=1, linestyle="--")
     lines = scores.dropna(subset="coverage").groupby(["algorithm", "product"], sort=False)

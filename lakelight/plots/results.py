@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib import colors, ticker
 
-from lakelight.plots.style import BLUE, Axes, axes, labelled, logarithmic
+from lakelight.files import is_path
+from lakelight.plots.style import BLUE, Axes, axes, labelled, logarithmic, values_of
+from rtcore.errors import InputError
 from rtcore.terms import TERMS
 from rtcore.typing import Array
 
@@ -16,7 +18,7 @@ _MOST_BARS, _MOST_PIXELS = 120, 600
 def intervals(result: Mapping[str, Array], name: str, *, ax: Axes = None) -> Axes:
     """A product with its 90 % intervals: by row, or sorted by value if there are many rows."""
     ax = axes(ax)
-    values, low, high = (np.asarray(result[name + suffix], float) for suffix in ("", "_p05", "_p95"))
+    values, low, high = (np.asarray(values_of(result, name + suffix), float) for suffix in ("", "_p05", "_p95"))
     if len(values) <= _MOST_BARS:
         ax.errorbar(
             np.arange(1, len(values) + 1),
@@ -43,9 +45,9 @@ def intervals(result: Mapping[str, Array], name: str, *, ax: Axes = None) -> Axe
 
 def map_of(maps: Any, name: str, *, uncertainty: bool = False, ax: Axes = None) -> Axes:
     """A product in a dataset of maps; or with `uncertainty`, the ratio of its 90 % interval's ends."""
-    ax, step = axes(ax), max(-(-max(maps[name].shape) // _MOST_PIXELS), 1)
+    ax, step = axes(ax), max(-(-max(values_of(maps, name, 2).shape) // _MOST_PIXELS), 1)
     thinned = {
-        suffix: np.asarray(maps[name + suffix][::step, ::step])
+        suffix: np.asarray(values_of(maps, name + suffix, 2)[::step, ::step])
         for suffix in (("_p05", "_p95") if uncertainty else ("",))
     }
     values = thinned["_p95"] / thinned["_p05"] if uncertainty else thinned[""]
@@ -68,7 +70,11 @@ def map_of(maps: Any, name: str, *, uncertainty: bool = False, ax: Axes = None) 
 
 def corner(draws: Mapping[str, Any], *, ax: Any = None) -> Any:
     """Each pair of terms in one row's MCMC draws. `ax` is a square array of axes, one row for each term."""
-    names = list(draws)
+    names = [] if is_path(draws) else list(draws)
+    if not names or any(np.ndim(draws[name]) > 2 or not np.ndim(draws[name]) for name in names):
+        raise InputError("Give one row's draws, as xarray.load_dataset(FILE, group='posterior').isel(row=0) does.")
+    if ax is not None and np.shape(ax) != (len(names), len(names)):
+        raise InputError(f"ax must be an array of {len(names)} by {len(names)} axes, one row for each term.")
     if ax is None:
         from matplotlib import pyplot
 
@@ -76,9 +82,7 @@ def corner(draws: Mapping[str, Any], *, ax: Any = None) -> Any:
     values = [np.ravel(draws[name]) for name in names]
     logged = [name not in TERMS or TERMS[name].scale == "log" for name in names]
     labels = [
-        f"{name}\n({TERMS[name].unit.replace('1', 'factor') if TERMS[name].unit == '1' else TERMS[name].unit})"
-        if name in TERMS
-        else name
+        f"{name}\n({'factor' if TERMS[name].unit == '1' else TERMS[name].unit})" if name in TERMS else name
         for name in names
     ]
     for (row, column), panel in np.ndenumerate(np.asarray(ax, object)):

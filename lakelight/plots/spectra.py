@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lakelight.files import is_path
 from lakelight.plots.style import BLUE, COLOURS, GREEN, GREY, ORANGE, SKY, YELLOW, Axes, axes
 from rtcore.errors import InputError
 from rtcore.typing import Array
@@ -14,6 +15,8 @@ _WAVELENGTH = "Wavelength (nm)"
 
 
 def _by_band(row: Mapping[str, Any], prefix: str) -> tuple[Array, Array]:
+    if is_path(row) or getattr(row, "ndim", 1) != 1:
+        raise InputError("This plot takes one row of a frame, such as frame.iloc[0].")
     found = sorted(
         (float(match[1]), value)
         for name, value in row.items()
@@ -25,9 +28,9 @@ def _by_band(row: Mapping[str, Any], prefix: str) -> tuple[Array, Array]:
     return wavelengths, values
 
 
-def spectrum(measured: Mapping[str, Any], result: Mapping[str, Any], *, ax: Axes = None) -> Axes:
+def spectrum(observed: Mapping[str, Any], result: Mapping[str, Any], *, ax: Axes = None) -> Axes:
     """A row of `read`, and the fitted spectrum in a row of `invert(..., extras=["fit"])`."""
-    ax, (at, rrs) = axes(ax), _by_band(measured, "Rrs")
+    ax, (at, rrs) = axes(ax), _by_band(observed, "Rrs")
     fitted = _by_band(result, "fit")
     inside = (at >= fitted[0][0]) & (at <= fitted[0][-1])
     ax.plot(at[inside], rrs[inside], "o" if inside.sum() < 60 else "-", color=GREY, markersize=4, label="measured")
@@ -37,11 +40,11 @@ def spectrum(measured: Mapping[str, Any], result: Mapping[str, Any], *, ax: Axes
     return ax
 
 
-def residuals(measured: Mapping[str, Any], result: Mapping[str, Any], *, ax: Axes = None) -> Axes:
+def residuals(observed: Mapping[str, Any], result: Mapping[str, Any], *, ax: Axes = None) -> Axes:
     """Measured less fitted, from the same rows as `spectrum`."""
     ax, (at, fitted) = axes(ax), _by_band(result, "fit")
     ax.axhline(0, color=GREY, linewidth=0.8)
-    ax.plot(at, np.interp(at, *_by_band(measured, "Rrs")) - fitted, ".-" if len(at) < 60 else "-", color=BLUE)
+    ax.plot(at, np.interp(at, *_by_band(observed, "Rrs")) - fitted, ".-" if len(at) < 60 else "-", color=BLUE)
     ax.set(xlabel=_WAVELENGTH, ylabel="Residual (1/sr)")
     return ax
 

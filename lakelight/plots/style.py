@@ -2,9 +2,12 @@
 
 from typing import Any, TypeAlias
 
+import numpy as np
 from matplotlib import ticker
 
+from lakelight.files import is_path
 from lakelight.lab import MEASUREMENTS
+from rtcore.errors import InputError, unknown
 
 Axes: TypeAlias = Any
 
@@ -32,12 +35,27 @@ def axes(ax: Axes | None) -> Axes:
     return ax
 
 
+def label_and_unit(product: str) -> tuple[str, str]:
+    if product in MEASUREMENTS:
+        return MEASUREMENTS[product].label, MEASUREMENTS[product].unit.replace("m3", "m³")
+    return ("Depth", "m") if product == "depth" else (product, "")
+
+
 def labelled(product: str) -> str:
     """A product's name with its unit."""
-    if product not in MEASUREMENTS:
-        return product
-    kind = MEASUREMENTS[product]
-    return f"{kind.label} ({kind.unit.replace('m3', 'm³')})"
+    label, unit = label_and_unit(product)
+    return f"{label} ({unit})" if unit else label
+
+
+def values_of(result: Any, name: str, dimensions: int = 1) -> Any:
+    """A column of a result, or with two dimensions a map."""
+    if is_path(result):
+        raise InputError(f"Plots take results, not files. Open {result} first, with pandas or xarray.")
+    if name not in result:
+        raise unknown("result", name, result)
+    if np.ndim(result[name]) != dimensions:
+        raise InputError(f"'{name}' has {np.ndim(result[name])} dimensions, and this plot needs {dimensions}.")
+    return result[name]
 
 
 def logarithmic(ax: Axes, which: str, rescale: bool = True, sparse: bool = False) -> None:
@@ -47,15 +65,15 @@ def logarithmic(ax: Axes, which: str, rescale: bool = True, sparse: bool = False
             getattr(ax, f"set_{name}scale")("log")
         axis = getattr(ax, f"{name}axis")
         low, high = sorted(axis.get_view_interval())
-        steps = (
-            (1,)
-            if high > 150 * low
-            else (1, 3)
-            if sparse and high > 12 * low
-            else (1, 2, 5)
-            if high > 4 * low
-            else None
-        )
+        steps = _tick_steps(low, high, sparse)
         axis.set_major_locator(ticker.LogLocator(subs=steps) if steps else ticker.MaxNLocator(3 if sparse else 5))
         axis.set_major_formatter(ticker.FormatStrFormatter("%g"))
         axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def _tick_steps(low: float, high: float, sparse: bool) -> tuple[int, ...] | None:
+    if high > 150 * low:
+        return (1,)
+    if sparse and high > 12 * low:
+        return (1, 3)
+    return (1, 2, 5) if high > 4 * low else None

@@ -10,34 +10,44 @@ from inversions import flags
 from inversions.flags import MEANINGS, Flag
 from inversions.retrieval import DRAWS_OF, Retrieval, Retriever
 from lakelight import plots
-from lakelight.lab import MEASUREMENTS
 from lakelight.messages import plural
 from lakelight.plots.figures import panels
+from lakelight.plots.style import label_and_unit
 from lakelight.reports.page import Report, number
 from lakelight.tables.read import Table
 from rtcore.terms import CONSTITUENTS
 from rtcore.typing import Array
 
-_SHOWN = (*CONSTITUENTS, "secchi")
+_TITLE = "Water quality from reflectance"
+_SHOWN = (*CONSTITUENTS, "secchi", "kd490", "depth")
 _CORNER = (*CONSTITUENTS, "backscatter", "depth")
 
 
-def _begin(settings: Mapping[str, Any], results: Mapping[str, Array], raised: Array, noun: tuple[str, str]) -> Report:
-    report, solved = Report("Water quality from reflectance", settings), np.isfinite(results["chl"])
+def _shown(results: Mapping[str, Array]) -> list[str]:
+    return [name for name in _SHOWN if name in results and np.isfinite(results[name]).any()]
+
+
+def _add_findings(report: Report, results: Mapping[str, Array], raised: Array, noun: str, warnings: list[str]) -> None:
+    solved = np.isfinite(results["chl"])
     doubtful = int(np.count_nonzero(raised[solved]))
+    report.findings += [f"Warning: {text}" for text in warnings]
     report.findings.append(
-        f"{plural(int(solved.sum()), *noun)} of {solved.size:,} gave a result, and {doubtful:,} of those carry a flag."
+        f"{plural(int(solved.sum()), noun)} of {solved.size:,} gave a result, and {doubtful:,} of those carry a flag."
     )
-    for name in _SHOWN if solved.any() else ():
-        values, kind = results[name][solved], MEASUREMENTS[name]
-        low, middle, high = map(number, np.quantile(values, [0.05, 0.5, 0.95]))
-        reach = np.sqrt(np.median(results[f"{name}_p95"][solved] / results[f"{name}_p05"][solved]))
+    for name in _shown(results):
+        known, (label, unit) = np.isfinite(results[name]), label_and_unit(name)
+        low, middle, high = map(number, np.quantile(results[name][known], [0.05, 0.5, 0.95]))
+        width = np.median(results[f"{name}_p95"][known] / results[f"{name}_p05"][known])
         report.findings.append(
-            f"{kind.label} has a median of {middle} {kind.unit}, and most values lie from {low} to {high}. "
-            f"A typical 90 % interval reaches a factor of {reach:.1f} either way."
+            f"{label} has a median of {middle} {unit}, and most values lie from {low} to {high}. "
+            f"The ends of a typical 90 % interval are a factor of {width:.1f} apart."
         )
-    report.findings.append("Calibrating to match-ups from your own lake would narrow the intervals.")
-    return report
+    if "depth" in results:
+        report.findings.append(
+            f"The bottom is seen, and a depth given, in {plural(np.isfinite(results['depth']).sum(), noun)}."
+        )
+    if not warnings:
+        report.findings.append("Calibrating to match-ups from your own lake would narrow the intervals.")
 
 
 def _add_flags(report: Report, raised: Array) -> None:
@@ -47,15 +57,18 @@ def _add_flags(report: Report, raised: Array) -> None:
         report.table(pd.DataFrame(rows, columns=["flag", "count", "meaning"]))
 
 
-def table_report(table: Table, retriever: Retriever, retrieval: Retrieval, settings: Mapping[str, Any]) -> Report:
+def table_report(
+    table: Table, retriever: Retriever, retrieval: Retrieval, settings: Mapping[str, Any], warnings: list[str]
+) -> Report:
     results = retrieval.values
-    report = _begin(settings, results, retrieval.flags, ("spectrum", "spectra"))
+    report = Report(_TITLE, settings)
+    _add_findings(report, results, retrieval.flags, "spectrum", warnings)
     solved = np.flatnonzero(np.isfinite(results["chl"]))
     labels = table.columns.iloc[:, :1].reset_index(drop=True)
     if len(solved):
         report.heading("Values")
-        figure, axes = panels(len(_SHOWN), size=(4.6, 2.7))
-        for name, ax in zip(_SHOWN, axes, strict=True):
+        figure, axes = panels(len(_shown(results)), 2, size=(4.6, 2.7))
+        for name, ax in zip(_shown(results), axes, strict=True):
             plots.intervals(results, name, ax=ax)
         report.figure(figure, "Medians with their 90 % intervals.")
         report.heading("Fits")
@@ -72,7 +85,7 @@ def table_report(table: Table, retriever: Retriever, retrieval: Retrieval, setti
             )
     _add_flags(report, retrieval.flags)
     report.heading("Results")
-    shown = {name + suffix: results[name + suffix] for name in _SHOWN for suffix in ("", "_p05", "_p95")}
+    shown = {name + suffix: results[name + suffix] for name in _shown(results) for suffix in ("", "_p05", "_p95")}
     report.table(pd.concat([labels, pd.DataFrame(shown | {"flags": flags.names(retrieval.flags)})], axis=1))
     return report
 
@@ -96,20 +109,20 @@ def _add_fit(report: Report, table: Table, retriever: Retriever, row: int, capti
         )
 
 
-def scene_report(maps: Any, settings: Mapping[str, Any]) -> Report:
+def scene_report(maps: Any, settings: Mapping[str, Any], warnings: list[str]) -> Report:
     """`maps` may be a sample of the pixels."""
     results = {name: np.asarray(maps[name]).ravel() for name in maps.data_vars if maps[name].ndim == 2}
     raised = results["flags"].astype(np.int32)
-    report = _begin(settings, results, raised, ("pixel", "pixels"))
+    report = Report(_TITLE, settings)
+    _add_findings(report, results, raised, "pixel", warnings)
     if maps.attrs.get("step", 1) > 1:
         report.findings.append(f"This page shows one pixel in {maps.attrs['step']} along each side, and counts those.")
     report.heading("Maps")
-    for name in _SHOWN:
+    for name in _shown(results):
         figure, axes = panels(2, size=(4.8, 3.6))
+        figure.set_layout_engine("constrained", wspace=0.08)
         plots.map_of(maps, name, ax=axes[0])
         plots.map_of(maps, name, uncertainty=True, ax=axes[1])
-        report.figure(
-            figure, f"{MEASUREMENTS[name].label}, beside the width of its 90 % interval. White has no result."
-        )
+        report.figure(figure, f"{label_and_unit(name)[0]}, beside the width of its 90 % interval. White has no result.")
     _add_flags(report, raised)
     return report

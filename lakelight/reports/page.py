@@ -81,15 +81,9 @@ def _setting(value: Any) -> str:
 
 def number(value: float) -> str:
     """Three digits, without an exponent for everyday sizes."""
-    return (
-        ""
-        if np.isnan(value)
-        else "fails"
-        if np.isinf(value)
-        else f"{value:,.0f}"
-        if abs(value) >= 1000
-        else f"{value:.3g}"
-    )
+    if not np.isfinite(value):
+        return "" if np.isnan(value) else "fails"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
 
 
 def _table(frame: pd.DataFrame) -> str:

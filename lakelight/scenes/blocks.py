@@ -20,11 +20,12 @@ _preparing = threading.Lock()
 
 
 class Maps(NamedTuple):
-    """One window's results, and how many pixels each mask removed from it."""
+    """One window's results, how many pixels each mask removed from it, and how many have a depth."""
 
     window: Window
     planes: dict[str, Array]
     removed: Counter[str]
+    with_depth: int
 
 
 def process(scene: Scene, processor: Processor, names: list[str], window: Window) -> Maps:
@@ -35,7 +36,8 @@ def process(scene: Scene, processor: Processor, names: list[str], window: Window
         retrieval = processor(block.spectra, 1)
         for name, plane in planes.items():
             plane[block.usable] = retrieval.flags if name == "flags" else retrieval.values[name]
-    return Maps(window, {name: plane.reshape(shape) for name, plane in planes.items()}, block.removed)
+    with_depth = int(np.count_nonzero(block.spectra.depth > 0))
+    return Maps(window, {name: plane.reshape(shape) for name, plane in planes.items()}, block.removed, with_depth)
 
 
 class RemoteWork(NamedTuple):

@@ -35,6 +35,32 @@ class Grid:
 
         return None if self.transform is None else self.transform @ Affine.translation(window[1].start, window[0].start)
 
+    def axes(self, window: Window) -> dict[str, tuple[Array, dict[str, str]]]:
+        """The CF coordinates `y` and `x` with their attributes, if the grid is not rotated."""
+        transform = self.transform_of(window)
+        if self.is_swath or transform is None or not (transform.is_rectilinear and transform.a):
+            return {}
+        from pyproj import CRS
+
+        known = {each.get("axis"): each for each in CRS.from_wkt(self.crs).cs_to_cf()} if self.crs else {}
+        lines = {"y": (transform.f, transform.e, window[0]), "x": (transform.c, transform.a, window[1])}
+        return {
+            name: (
+                first + step * (np.arange(part.stop - part.start) + 0.5),
+                known.get(name.upper(), {"long_name": name, "axis": name.upper()}),
+            )
+            for name, (first, step, part) in lines.items()
+        }
+
+    def mapping(self, window: Window) -> dict[str, Any]:
+        """The attributes of a map's CF grid mapping, with those that GDAL looks for."""
+        if not (self.crs and self.is_map):
+            return {}
+        from pyproj import CRS
+
+        geotransform = " ".join(map(repr, map(float, self.transform_of(window).to_gdal())))
+        return CRS.from_wkt(self.crs).to_cf() | {"spatial_ref": self.crs, "GeoTransform": geotransform}
+
     def positions(self, window: Window) -> tuple[Array, Array]:
         """Longitude and latitude of a swath's pixels."""
         assert self.longitude is not None and self.latitude is not None

@@ -1,11 +1,11 @@
 """From a scene's file to a file of maps."""
 
 import json
+import math
 import tempfile
 import time
 from collections import Counter
-from contextlib import nullcontext
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +15,15 @@ from inversions import flags
 from inversions.flags import Flag
 from inversions.spectra import Spectra
 from lakelight.files import PathLike, check_output, naming, replacing
-from lakelight.messages import listed, log, plural, progress
+from lakelight.messages import listed, log, progress
 from lakelight.processing import Job, Running, result_names
 from lakelight.reading import Reading
 from lakelight.scenes import blocks
-from lakelight.scenes.layers import Layer, close_files, gdal
+from lakelight.scenes.layers import Layer, close_files
 from lakelight.scenes.scene import NO_DATA, Scene, looks_uncorrected, open_scene
-from lakelight.scenes.write import SETTINGS, writer_for
-from lakelight.variables import attributes, file_attributes
+from lakelight.scenes.write import writer_for
+from lakelight.variables import MAPS, attributes, file_attributes
 from rtcore.errors import InputError
-
-FORMAT, VERSION = "lakelight-maps", 1
 
 
 def map_scene(source: PathLike, output: PathLike | None, job: Job, reading: Reading, running: Running) -> Any:
@@ -34,69 +32,87 @@ def map_scene(source: PathLike, output: PathLike | None, job: Job, reading: Read
         import xarray
 
         with tempfile.TemporaryDirectory() as folder:
-            return xarray.load_dataset(_write(source, Path(folder) / "maps.nc", job, reading, running))
+            _write(source, Path(folder) / "maps.nc", job, reading, running)
+            return xarray.load_dataset(Path(folder) / "maps.nc")
     if str(output) == "-":
         raise InputError(f"{source} is a scene, so its maps need a file. Add -o maps.nc or -o maps.tif.")
-    return _write(source, Path(output).expanduser(), job, reading, running, announce=True)
+    path = Path(output).expanduser()
+    if _write(source, path, job, reading, running):
+        log.info(f"Wrote {path}.")
+    return path
 
 
-def _write(
-    source: PathLike, output: Path, job: Job, reading: Reading, running: Running, announce: bool = False
-) -> Path:
+def _write(source: PathLike, output: Path, job: Job, reading: Reading, running: Running) -> bool:
+    """Returns whether there was anything to do."""
     writer = writer_for(output)
     try:
         scene = open_scene(source, reading)
-        check_output(
-            output, *{layer.path for layer in (*scene.layers, *(flag.layer for flag in scene.reject.values()))}
-        )
-        settings = _settings(scene, job)
-        if running.skip_finished and _recorded(writer, output) == settings:
-            log.info(f"Skipped {source}: {output} was made with the same settings.")
-            return output
+        check_output(output, *{layer.path for layer in scene.all_layers})
+        if running.skip_finished and output.exists():
+            if _recorded(writer, output) == _settings(scene, job):
+                log.info(f"Skipped {source}: {output} was made with the same settings.")
+                return False
+            log.info(f"{output} was made with other settings, so it is made again.")
         with naming(source):
-            log.info(
-                f"Reading {scene.shape[0]:,} x {scene.shape[1]:,} pixels of {scene.producer}. "
-                f"{scene.conversion.describe()}"
-            )
-            sample = _sample(scene)
-            if looks_uncorrected(sample):
-                log.warning(
-                    "This looks like top-of-atmosphere reflectance. The maps mean nothing until the "
-                    "atmosphere is corrected."
-                )
-            processor = job.processor(scene.bands)
-            names = result_names(processor, scene.bands)
-            removed, raised, began = Counter[str](), Counter[str](), time.perf_counter()
-            with replacing(output) as temporary, progress("Mapping", scene.shape[0]) as advance:
-                file = writer(temporary, scene, {name: attributes(name, job.units) for name in (*names, "flags")})
-
-                def keep(maps: blocks.Maps) -> None:
-                    file.write(maps.window, maps.planes)
-                    removed.update(maps.removed)
-                    raised.update(flags.counts(maps.planes["flags"]))
-                    advance(len(maps.planes["flags"]))
-
-                try:
-                    blocks.run(scene, job, processor, names, keep, running.threads, running.scheduler)
-                finally:
-                    record = {
-                        "format": FORMAT,
-                        "version": VERSION,
-                        SETTINGS: settings,
-                        "pixels_removed": listed(+removed),
-                    }
-                    file.close(file_attributes() | record)
-                usable = scene.shape[0] * scene.shape[1] - raised.pop(Flag.MASKED.label, 0) - raised.pop(NO_DATA, 0)
-                if not usable:
-                    advice = " To keep a flag's pixels, give --unmask FLAG." * (set(+removed) != {NO_DATA})
-                    raise InputError(f"No pixel is usable. Removed: {listed(+removed)}.{advice}")
+            _map(scene, output, job, running)
     finally:
         close_files()
-    log.info(f"Pixels removed: {listed(+removed)}.")
-    job.summarise(processor, sample, plural(usable, "pixel"), raised, time.perf_counter() - began)
-    if announce:
-        log.info(f"Wrote {output}.")
-    return output
+    return True
+
+
+def _map(scene: Scene, output: Path, job: Job, running: Running) -> None:
+    rows, columns = scene.shape
+    log.info(f"Reading {rows:,} x {columns:,} pixels of {scene.producer}. {scene.conversion.describe()}")
+    sample = _sample(scene)
+    if looks_uncorrected(sample):
+        log.warning(
+            "This looks like top-of-atmosphere reflectance. The maps mean nothing until the atmosphere is corrected."
+        )
+    processor = job.processor(scene.bands)
+    names = result_names(processor, scene.bands)
+    tally, began = Tally(), time.perf_counter()
+    with replacing(output) as temporary, progress("Mapping", rows) as advance:
+        file = writer_for(output)(temporary, scene, {name: attributes(name, job.units) for name in (*names, "flags")})
+
+        def keep(maps: blocks.Maps) -> None:
+            file.write(maps.window, maps.planes)
+            tally.add(maps)
+            advance(len(maps.planes["flags"]))
+
+        try:
+            blocks.run(scene, job, processor, names, keep, running.threads, running.scheduler)
+        finally:
+            file.close(file_attributes(*MAPS, _settings(scene, job)) | {"pixels_removed": listed(+tally.removed)})
+        tally.check(scene)
+    log.info(f"Pixels removed: {listed(+tally.removed)}.")
+    if isinstance(scene.known.get("depth"), Layer):
+        log.info(f"{tally.with_depth:,} of the usable pixels have a depth. Any others are taken as deep.")
+    job.summarise(processor, sample, tally.usable, "pixel", tally.raised, time.perf_counter() - began)
+
+
+@dataclass
+class Tally:
+    """Counts of pixels, over the blocks so far."""
+
+    usable: int = 0
+    with_depth: int = 0
+    removed: Counter[str] = field(default_factory=Counter)
+    raised: Counter[str] = field(default_factory=Counter)
+
+    def add(self, maps: blocks.Maps) -> None:
+        raised = flags.counts(maps.planes["flags"])
+        self.usable += maps.planes["flags"].size - raised.pop(Flag.MASKED.label, 0) - raised.pop(NO_DATA, 0)
+        self.with_depth += maps.with_depth
+        self.removed.update(maps.removed)
+        self.raised.update(raised)
+
+    def check(self, scene: Scene) -> None:
+        if not self.usable:
+            has_data = self.removed[NO_DATA] < math.prod(scene.shape)
+            advice = " To keep a flag's pixels, give --unmask FLAG." if has_data else ""
+            raise InputError(f"No pixel is usable. Removed: {listed(+self.removed)}.{advice}")
+        if isinstance(depth := scene.known.get("depth"), Layer) and not self.with_depth:
+            raise InputError(f"{depth.path.name} has no depth at any usable pixel. Check that it covers this lake.")
 
 
 def _sample(scene: Scene) -> Spectra:
@@ -126,57 +142,3 @@ def _recorded(writer: Any, output: Path) -> str | None:
         return writer.settings_of(output)
     except OSError:
         return None
-
-
-def load_scene(source: PathLike, reading: Reading) -> Any:
-    """A scene's Rrs in memory, as an `xarray.DataArray` (y, x, wavelength) with NaN where it is masked."""
-    import xarray
-
-    try:
-        scene = open_scene(source, reading)
-        block, transform = scene.read(scene.window), scene.grid.transform_of(scene.window)
-        coordinates: dict[str, Any] = {"wavelength": scene.bands.wavelengths}
-        if scene.grid.is_swath:
-            coordinates |= {
-                name: (("y", "x"), each)
-                for name, each in zip(("lon", "lat"), scene.grid.positions(scene.window), strict=True)
-            }
-    finally:
-        close_files()
-    if transform is not None and transform.is_rectilinear:
-        coordinates["y"] = transform.f + transform.e * (np.arange(scene.shape[0]) + 0.5)
-        coordinates["x"] = transform.c + transform.a * (np.arange(scene.shape[1]) + 0.5)
-
-    def spread(values: Any, *bands: int) -> Any:
-        whole = np.full((block.usable.size, *bands), np.nan, np.float32)
-        whole[block.usable] = values
-        return whole.reshape(*scene.shape, *bands)
-
-    known = block.spectra.conditions._asdict()
-    coordinates |= {
-        name: (("y", "x"), spread(known[name])) if np.ndim(known[name]) else known[name]
-        for name in scene.known
-        if name in known
-    }
-    attrs = {"units": "1/sr", "producer": scene.producer, "sensor": scene.bands.sensor, "crs_wkt": scene.grid.crs or ""}
-    rrs = spread(block.spectra.rrs, len(scene.bands))
-    return xarray.DataArray(
-        rrs, coordinates, ("y", "x", "wavelength"), "Rrs", attrs | {"pixels_removed": listed(+block.removed)}
-    )
-
-
-def overview(maps: Any, most: int = 600) -> Any:
-    """Maps, or their file, in memory and thinned to at most so many pixels a side. `step` says by how much."""
-    import xarray
-
-    if isinstance(maps, Path) and maps.suffix.lower() != ".nc":
-        with gdal() as rasterio, rasterio.open(maps) as file:
-            step = -(-max(file.shape) // most)
-            planes = file.read(out_shape=(file.count, -(-file.height // step), -(-file.width // step)))
-            variables = {name: (("y", "x"), plane) for name, plane in zip(file.descriptions, planes, strict=True)}
-            return xarray.Dataset(variables, attrs=file.tags() | {"step": step})
-    with xarray.open_dataset(maps) if isinstance(maps, Path) else nullcontext(maps) as whole:
-        if whole["chl"].ndim != 2:
-            raise InputError("A report needs maps with two dimensions. Select one time, or pass a table.")
-        step = -(-max(whole["chl"].shape) // most)
-        return whole.thin(step).compute().assign_attrs(step=step)

@@ -1,7 +1,7 @@
 """A scene, ready to be read window by window as `Spectra`."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 
 from inversions.spectra import Spectra
 from lakelight import headers
-from lakelight.choices import parse_wavelengths
+from lakelight.choices import parse_names, parse_wavelengths
 from lakelight.files import PathLike, existing, is_path, naming
 from lakelight.messages import log
 from lakelight.quantities import Conversion, refuse_impossible
@@ -19,6 +19,7 @@ from lakelight.scenes.containers import open_container
 from lakelight.scenes.grid import Grid
 from lakelight.scenes.layers import Layer, RasterLayer, Window
 from lakelight.scenes.producers import FlagBits, Product, identify
+from lakelight.variables import MAPS
 from rtcore import sensors
 from rtcore.bands import Band, Bands
 from rtcore.conditions import Conditions
@@ -58,6 +59,11 @@ class Scene:
     @property
     def shape(self) -> tuple[int, int]:
         return self.window[0].stop - self.window[0].start, self.window[1].stop - self.window[1].start
+
+    @property
+    def all_layers(self) -> list[Layer]:
+        flags = [flag.layer for flag in (*self.reject.values(), *self.require.values())]
+        return [*self.layers, *flags, *(each for each in self.known.values() if isinstance(each, Layer))]
 
     def windows(self, results: int = 0) -> list[Window]:
         """Strips of whole rows, small enough that memory does not depend on the scene's size."""
@@ -125,6 +131,8 @@ def open_scene(source: PathLike, reading: Reading) -> Scene:
     with naming(source):
         reading.refuse_table_options()
         container = open_container(existing(source))
+        if container.attrs.get("format") == MAPS[0]:
+            raise InputError("These are maps of results. Give the scene of reflectance that they were made from.")
         product = identify(container)
         bands = _bands(product, reading)
         quantity = reading.quantity or product.quantity or str(product.doubt and product.doubt())
@@ -134,7 +142,7 @@ def open_scene(source: PathLike, reading: Reading) -> Scene:
         for name in (*Conditions._fields, "depth"):
             if (given := getattr(reading, name)) is not None:
                 known[name] = _number_or_layer(name, given, container.layers, container.grid)
-        reject, require, mask_land = _masks(product, _names(reading.mask), _names(reading.unmask))
+        reject, require, mask_land = _masks(product, parse_names(reading.mask), parse_names(reading.unmask))
         scene = Scene(
             container.path,
             product.producer,
@@ -157,10 +165,6 @@ def open_scene(source: PathLike, reading: Reading) -> Scene:
     return scene
 
 
-def _names(given: Collection[str]) -> list[str]:
-    return [name.strip() for item in ([given] if isinstance(given, str) else given) for name in item.split(",")]
-
-
 def _bands(product: Product, reading: Reading) -> Bands:
     given = reading.sensor_bands()
     sensor = given or (sensors.sensor(product.sensor) if product.sensor and reading.sensor is None else None)
@@ -168,7 +172,7 @@ def _bands(product: Product, reading: Reading) -> Bands:
     if reading.wavelengths is not None:
         wavelengths = parse_wavelengths(reading.wavelengths)
     elif reading.bands is not None and sensor is not None:
-        wavelengths = sensors.by_name(sensor, _names(reading.bands)).wavelengths
+        wavelengths = sensors.by_name(sensor, parse_names(reading.bands)).wavelengths
     elif product.wavelengths is None:
         raise InputError(
             f"It has {count} bands and does not say which. List them in order: with --wavelengths in nm, or with "
@@ -190,7 +194,9 @@ def _bands(product: Product, reading: Reading) -> Bands:
     return bands
 
 
-def _masks(product: Product, add: list[str], drop: list[str]) -> tuple[dict[str, FlagBits], dict[str, FlagBits], bool]:
+def _masks(
+    product: Product, add: Sequence[str], drop: Sequence[str]
+) -> tuple[dict[str, FlagBits], dict[str, FlagBits], bool]:
     for name in add:
         choose("flag", name, product.flags)
     for name in drop:
@@ -204,7 +210,7 @@ def _masks(product: Product, add: list[str], drop: list[str]) -> tuple[dict[str,
     if not product.flags and (product.reject or product.require) and product.producer != "ACOLITE":
         log.warning(f"The {product.producer} flags are missing, so clouds are not masked.")
     reject_flags, require_flags = (
-        {name: product.flags[name] for name in names if name in product.flags} for names in (reject + add, require)
+        {name: product.flags[name] for name in names if name in product.flags} for names in ([*reject, *add], require)
     )
     return reject_flags, require_flags, not {LAND, "all"} & set(drop)
 
@@ -227,6 +233,8 @@ def _number_or_layer(name: str, given: Any, layers: Mapping[str, Layer], grid: G
 def _raster_on(grid: Grid, path: PathLike, name: str) -> Layer:
     with naming(path):
         other = open_container(existing(path))
+        if name not in other.layers and len(planes := {*other.layers} - {"lat", "lon", "latitude", "longitude"}) > 1:
+            raise InputError(f"It has {len(planes)} layers, and none is named {name}. Give a raster of {name} alone.")
         layer = other.layers.get(name) or next(iter(other.layers.values()))
         sample = layer.values((slice(0, layer.shape[0], 1), slice(layer.shape[1] // 2, layer.shape[1] // 2 + 1)))
         if name == "depth" and (sample < 0).sum() > (sample > 0).sum():

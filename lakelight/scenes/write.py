@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from lakelight.files import check_suffix
 from lakelight.scenes.layers import FILE_LOCK, Window, gdal
 from lakelight.scenes.scene import Scene
-from lakelight.variables import variable_name
-from rtcore.errors import InputError
+from lakelight.variables import SETTINGS, variable_name
 from rtcore.typing import Array
 
-SETTINGS = "lakelight_settings"
 Variables = Mapping[str, Mapping[str, Any]]  # each result's attributes
 
 
@@ -48,33 +47,20 @@ class NetcdfMaps:
 
     def _georeference(self) -> dict[str, str]:
         """Returns the attributes that tie a variable to it."""
-        grid, transform = self._scene.grid, self._scene.grid.transform_of(self._scene.window)
+        grid, window = self._scene.grid, self._scene.window
         if grid.is_swath:
             for name, standard, way in (("lon", "longitude", "east"), ("lat", "latitude", "north")):
                 self._plane(name, "f8").setncatts(
                     {"standard_name": standard, "long_name": standard, "units": f"degrees_{way}"}
                 )
             return {"coordinates": "lon lat"}
-        if transform is None:
+        for name, (values, attrs) in grid.axes(window).items():
+            coordinate = self._file.createVariable(name, "f8", (name,))
+            coordinate[:] = values
+            coordinate.setncatts(attrs)
+        if not (mapping := grid.mapping(window)):
             return {}
-        from pyproj import CRS
-
-        crs = CRS.from_wkt(grid.crs) if grid.crs else None
-        if transform.is_rectilinear and transform.a:
-            axes = {each.get("axis"): each for each in crs.cs_to_cf()} if crs else {}
-            for name, first, step, size in (
-                ("y", transform.f, transform.e, self._scene.shape[0]),
-                ("x", transform.c, transform.a, self._scene.shape[1]),
-            ):
-                coordinate = self._file.createVariable(name, "f8", (name,))
-                coordinate[:] = first + step * (np.arange(size) + 0.5)
-                coordinate.setncatts(axes.get(name.upper(), {"long_name": name, "axis": name.upper()}))
-        if crs is None:
-            return {}
-        geotransform = " ".join(map(repr, map(float, transform.to_gdal())))
-        self._file.createVariable("crs", "i4").setncatts(
-            crs.to_cf() | {"spatial_ref": grid.crs, "GeoTransform": geotransform}
-        )
+        self._file.createVariable("crs", "i4").setncatts(mapping)
         return {"grid_mapping": "crs"}
 
     def write(self, window: Window, planes: Mapping[str, Array]) -> None:
@@ -147,6 +133,5 @@ class GeoTiffMaps:
 
 
 def writer_for(output: Path) -> type[NetcdfMaps] | type[GeoTiffMaps]:
-    if output.suffix.lower() not in (".nc", ".tif", ".tiff"):
-        raise InputError(f"{output}: maps can be written as .nc or .tif.")
+    check_suffix(output, "maps", ".nc", ".tif", ".tiff")
     return NetcdfMaps if output.suffix.lower() == ".nc" else GeoTiffMaps

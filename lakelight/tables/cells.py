@@ -31,7 +31,8 @@ def read_frame(
 ) -> pd.DataFrame:
     """A file's cells under their heading, or a frame as it is. `attrs` may hold `units` by column, and the `sheet`."""
     if not is_path(source):
-        return pd.DataFrame(source)
+        is_one_row = isinstance(source, dict) and all(map(np.isscalar, source.values()))
+        return pd.DataFrame([source] if is_one_row else source)
     with naming(source):
         path = existing(source)
         if path.is_dir():

@@ -11,20 +11,12 @@ from lakelight import headers
 from lakelight.choices import parse_wavelengths
 from lakelight.files import is_path, naming
 from lakelight.messages import log, plural
-from lakelight.quantities import refuse_impossible
+from lakelight.quantities import refuse_impossible, warn_if_overruled
 from lakelight.reading import Reading, is_scene, is_xarray
-from lakelight.tables.cells import column, labels, matrix, numbers, read_frame
+from lakelight.tables.cells import column, labels, matrix, read_frame
+from lakelight.tables.conditions import conditions_of, depth_of
 from lakelight.tables.layout import to_wide
-from rtcore.conditions import Conditions, within_limits
 from rtcore.errors import InputError
-from rtcore.typing import Number
-
-_USUAL_COLUMNS = {
-    "temperature": ("temperature", "temp_c", "water_temperature", "water_temp", "wt", "水温"),
-    "salinity": ("salinity", "sal", "盐度"),
-    "sun_zenith": ("sun_zenith", "sza", "sunzen", "solar_zenith", "太阳天顶角"),
-    "view_zenith": ("view_zenith", "vza"),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +33,15 @@ def read_table(source: Any, reading: Reading, threads: int | None = 1) -> Table:
         if is_scene(source) or is_xarray(source):
             raise InputError("This is a scene, and a table of spectra is needed here.")
         reading.refuse_scene_options()
+        if isinstance(source, pd.Series) and reading.wavelengths is None:
+            source = source.to_frame().T.infer_objects()
         if not is_path(source) and not isinstance(source, pd.DataFrame | dict):
             source = _labelled(source, reading)
         frame = read_frame(source, reading.sheet, reading.encoding, _holds_spectra, _band_positions, threads)
         if "sheet" in frame.attrs:
             log.info(f"Reading the sheet '{frame.attrs['sheet']}'.")
+        if _is_indexed_by_band(frame):
+            frame = frame.rename_axis(index="wavelength").reset_index()
         wide = to_wide(frame)
         found = headers.find(wide.columns)
         if found is None:
@@ -57,6 +53,17 @@ def read_table(source: Any, reading: Reading, threads: int | None = 1) -> Table:
         if reading.lab is not None:
             columns = _joined(columns, reading)
         return Table(_spectra(wide, found, columns, reading), columns)
+
+
+def _is_indexed_by_band(frame: pd.DataFrame) -> bool:
+    """As `frame.T` is. Row numbers can look like wavelengths, so bare numbers count only in an index named so."""
+    if headers.is_wavelength_column(frame.index.name):
+        return frame.index.name not in frame.columns
+    return (
+        len(frame) < headers.MOST_BANDS
+        and headers.find(each for each in frame.index if isinstance(each, str)) is not None
+        and headers.find(frame.columns) is None
+    )
 
 
 def _holds_spectra(frame: pd.DataFrame) -> bool:
@@ -89,6 +96,7 @@ def _spectra(wide: pd.DataFrame, found: headers.Found, columns: pd.DataFrame, re
     if quantity is None:
         say = log.info if first.wavelength else log.warning
         say("The bands' names state no quantity, so they are taken as Rrs in 1/sr. If they are not, give --quantity.")
+    warn_if_overruled(first.family, quantity, name)
     conversion = reading.conversion(quantity or "Rrs")
     if conversion != ("Rrs", 1, 0):
         log.info(conversion.describe())
@@ -103,38 +111,7 @@ def _spectra(wide: pd.DataFrame, found: headers.Found, columns: pd.DataFrame, re
         uncertainty = conversion.of_uncertainty(stored, matrix(wide, found.spreads))
         log.info(f"Uncertainties are taken from columns such as '{wide.columns[max(found.spreads)]}'.")
     bands = headers.bands_at(wavelengths, sensor, recognise=reading.sensor is None)
-    depth = np.nan if reading.depth is None else _per_row("depth", reading.depth, columns)
-    if np.any(np.asarray(depth) <= 0) and not np.any(np.asarray(depth) > 0):
-        raise InputError("Depth must be above zero: in m, counted downward from the surface.")
-    return Spectra(rrs, bands, uncertainty, _conditions(columns, reading), depth)
-
-
-def _conditions(columns: pd.DataFrame, reading: Reading) -> Conditions:
-    known = {}
-    for name, usual in _USUAL_COLUMNS.items():
-        given = getattr(reading, name)
-        header = next((each for each in columns.columns if headers.split_unit(each)[0].lower() in usual), None)
-        if given is not None:
-            known[name] = _per_row(name, given, columns)
-        elif header is not None:
-            known[name] = numbers(column(columns, header), unreadable=np.inf)
-            log.info(f"The {name.replace('_', ' ')} is taken from the column '{header}'.")
-        stated = np.atleast_1d(known.get(name, np.nan))
-        if np.isfinite(stated).any() and not within_limits(name, stated).any():  # a wrong unit, not a bad row
-            Conditions(**{name: stated[np.isfinite(stated)][0]}).check()
-    return Conditions(**known)
-
-
-def _per_row(name: str, value: Number, columns: pd.DataFrame) -> Number:
-    """A number, one for each row, or the name of a column."""
-    if isinstance(value, str):
-        try:
-            return float(value)
-        except ValueError:
-            return numbers(column(columns, value))
-    if np.shape(value) not in ((), (len(columns),)):
-        raise InputError(f"{name} has {np.size(value)} values for {plural(len(columns), 'spectrum', 'spectra')}.")
-    return np.asarray(value, float)
+    return Spectra(rrs, bands, uncertainty, conditions_of(columns, reading), depth_of(columns, reading))
 
 
 def _joined(columns: pd.DataFrame, reading: Reading) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lakelight.files import PathLike, replacing
+from lakelight.files import PathLike, check_suffix, replacing
 from lakelight.messages import log
 from lakelight.tables.cells import typed
 from lakelight.variables import attributes, file_attributes
@@ -18,6 +18,7 @@ from rtcore.bands import Bands
 from rtcore.errors import InputError
 from rtcore.typing import Array
 
+FORMAT, VERSION = "lakelight-results", 1
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_575, 16_384
 
 
@@ -44,8 +45,9 @@ def spectral_columns(bands: Bands, values: Array, uncertainty: Array | None, pre
 
 
 def check_format(output: PathLike | None) -> None:
-    if output is not None and Path(output).suffix.lower() not in _WRITERS:
-        raise InputError(f"{output}: a table can be written as .csv, .tsv, .txt, .xlsx or .nc.")
+    """Standard output, a pipe or a device needs no suffix."""
+    if output is not None and str(output) != "-" and (Path(output).is_file() or not Path(output).exists()):
+        check_suffix(output, "a table", *_WRITERS)
 
 
 def deliver(frame: pd.DataFrame, output: PathLike | None) -> pd.DataFrame:
@@ -58,7 +60,7 @@ def deliver(frame: pd.DataFrame, output: PathLike | None) -> pd.DataFrame:
     elif output is not None:
         check_format(output)
         with replacing(output) as temporary:
-            _WRITERS[Path(output).suffix.lower()](frame, temporary)
+            _WRITERS.get(Path(output).suffix.lower(), _WRITERS[".csv"])(frame, temporary)
         log.info(f"Wrote {output}.")
     result = typed(frame)
     result.attrs = {}
@@ -139,8 +141,10 @@ def _write_netcdf(frame: pd.DataFrame, path: Path) -> None:
             cells.to_numpy() if pd.api.types.is_numeric_dtype(cells) else cells.fillna("").astype(str).to_numpy(object)
         )
         variables[name] = ("row", values, attributes(name) if is_result else {"long_name": str(header)})
-    xarray.Dataset(variables, attrs=file_attributes()).to_netcdf(path, engine="h5netcdf")
+    xarray.Dataset(variables, attrs=file_attributes(FORMAT, VERSION, frame.attrs.get("settings"))).to_netcdf(
+        path, engine="h5netcdf"
+    )
 
 
-_WRITERS = {"": _text_writer(","), ".csv": _text_writer(","), ".tsv": _text_writer("\t"), ".txt": _text_writer("\t")}
+_WRITERS = {".csv": _text_writer(","), ".tsv": _text_writer("\t"), ".txt": _text_writer("\t")}
 _WRITERS |= {".xlsx": _write_excel, ".nc": _write_netcdf}
