@@ -7,7 +7,7 @@ import pytest
 import lakelight
 from benchmarks.conftest import best_time, in_new_process
 from inversions.retrieval import Retrieval, Retriever
-from tests.support import as_frame, simulate
+from tests.support import as_frame, real, simulate
 
 GLOBAL = lakelight.load_optics("global")
 WIDTH = 2000
@@ -63,3 +63,19 @@ def test_a_long_table(benchmark, report, tmp_path, rows):
     assert pd.read_csv(tmp_path / "out.csv", usecols=["chl"]).chl.count() == rows
     report("table of a million rows: seconds", seconds)
     report("table of a million rows: peak memory, MB", memory)
+
+
+def test_a_hyperspectral_table(benchmark, report, tmp_path):
+    header, body = real("matchups/china_lakes_1nm.csv").read_text("utf-8").split("\n", 1)
+    source, output = tmp_path / "in.csv", tmp_path / "out.csv"
+    source.write_text(f"{header}\n{body * 80}", "utf-8")
+
+    def shortest(statement):
+        return min(in_new_process(statement) for _ in range(3))
+
+    seconds, memory = benchmark.pedantic(shortest, [f"lakelight.invert({str(source)!r}, {str(output)!r})"], rounds=1)
+    baseline, _ = shortest(f"import pandas; pandas.read_csv({str(source)!r})")
+    assert pd.read_csv(output).chl.count() == 80 * len(body.splitlines())
+    report("table of 20,880 spectra at 1 nm: seconds", seconds)
+    report("table of 20,880 spectra at 1 nm: peak memory, MB", memory)
+    report("table of 20,880 spectra at 1 nm: times pandas only reading it", seconds / baseline)

@@ -112,7 +112,7 @@ class Inversion:
         if quantity := likelier_quantity(posterior, sample):
             log.warning(
                 f"These spectra fit far better divided by {'pi' if quantity == 'rho_w' else 100}. "
-                f"Check their quantity and scale: what was read as Rrs may need --quantity {quantity}."
+                f"If they were read as Rrs, try --quantity {quantity}. Otherwise check their scale."
             )
 
 

@@ -29,7 +29,7 @@ def intervals(result: Mapping[str, Array], name: str, *, ax: Axes = None) -> Axe
             markersize=3,
             elinewidth=0.8,
         )
-        ax.set_xlabel("Row")
+        ax.set(xlabel="Row", xlim=(0.5, len(values) + 0.5))
         ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     else:
         order = np.argsort(values)[: np.isfinite(values).sum()]
