@@ -127,7 +127,7 @@ def _usual_column(columns: pd.DataFrame, name: str, fix: str) -> str | None:
 def _unit_of(header: object, name: str, unit: str | None, fix: str) -> tuple[str, float]:
     """A column's unit, and the factor that turns it into ours."""
     kind = MEASUREMENTS[name]
-    unit = unit or _split_header(header, kind)[1] or kind.unit
+    unit = (unit or "").strip("-") or _split_header(header, kind)[1] or kind.unit
     factor = {_plain(key): value for key, value in kind.units.items()}.get(_plain(unit))
     if factor is None:
         raise InputError(

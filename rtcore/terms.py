@@ -109,7 +109,8 @@ def refuse_invalid(name: str, values: Array, valid: Array, wanted: str) -> None:
     if not valid.all():
         first = int(np.argmin(valid))
         place = f" in row {first + 1}" if values.size > 1 else ""
-        found = "missing" if np.isnan(values.flat[first]) else f"{values.flat[first]:g}"
+        value = values.flat[first]
+        found = "missing" if np.isnan(value) else "not a number" if value == -np.inf else f"{value:g}"
         raise InputError(f"{name} is {found}{place}; it must be {wanted}.")
 
 

@@ -31,6 +31,14 @@ def test_a_depths_stated_unit_is_converted(frame, header, value):
     )
 
 
+def test_a_depth_or_a_condition_in_words_is_flagged(frame):
+    for name in ("depth", "temperature"):
+        found = lakelight.invert(frame.assign(noted=["about 2", "", "2", "n/a"]), **{name: "noted"})
+        assert found["flags"].str.contains("bad_input").tolist() == [True, False, False, False]
+    with pytest.raises(InputError, match="depth is not a number in row 2"):
+        lakelight.forward({"depth": ["1", "2 m"]}, chl=1, tsm=1, cdom=1)
+
+
 def test_a_series_is_matched_by_its_index(frame):
     depths = pd.Series([0.5, 1, 2, 30])
     assert lakelight.invert(frame, depth=depths[::-1]).equals(lakelight.invert(frame, depth=depths))

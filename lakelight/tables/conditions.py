@@ -27,7 +27,7 @@ _USUAL_COLUMNS = {
 def depth_of(columns: pd.DataFrame, reading: Reading) -> Number:
     depth = np.nan if reading.depth is None else _per_row("depth", reading.depth, columns)
     if np.any(np.asarray(depth) <= 0) and not np.any(np.asarray(depth) > 0):
-        raise InputError("Depth must be above zero: in m, counted downward from the surface.")
+        raise InputError("Depth must be a plain number above zero, counted downward from the surface.")
     return depth
 
 
@@ -39,7 +39,7 @@ def conditions_of(columns: pd.DataFrame, reading: Reading) -> Conditions:
         if given is not None:
             known[name] = _per_row(name, given, columns)
         elif header is not None:
-            known[name] = in_own_unit(columns, header, name, unreadable=np.inf)
+            known[name] = in_own_unit(columns, header, name)
             log.info(f"The {name.replace('_', ' ')} is taken from the column '{header}'.")
         stated = np.atleast_1d(known.get(name, np.nan))
         if np.isfinite(stated).any() and not within_limits(name, stated).any():  # a wrong unit, not a bad row
@@ -61,14 +61,17 @@ def _per_row(name: str, value: Number, columns: pd.DataFrame) -> Number:
     return np.asarray(value, float)
 
 
-def in_own_unit(columns: pd.DataFrame, header: str, name: str, unreadable: float = np.nan) -> Array:
-    """A column of depths or of a condition. A depth's stated unit is converted, and any other foreign one refused."""
-    values = numbers(column(columns, header), unreadable)
+def in_own_unit(columns: pd.DataFrame, header: str, name: str) -> Array:
+    """A column of depths or of a condition. A depth's stated unit is converted, and any other foreign one refused.
+
+    A cell of text becomes an impossible value, so that its row is flagged rather than taken as deep or as usual.
+    """
+    values = numbers(column(columns, header), unreadable=-np.inf)
     text, unit = headers.split_unit(header)
     suffix = text.rpartition("_")[2].lower()
     unit = unit or columns.attrs.get("units", {}).get(header) or (suffix if suffix in METRES else "")
     if name == "depth":
-        unit = unit.lower().removesuffix("s") or "m"
+        unit = unit.lower().strip("-").removesuffix("s") or "m"
         return values * choose(f"unit of '{header}':", _SPELT_OUT.get(unit, unit), METRES)
     if _FOREIGN_UNIT.fullmatch(unit):
         raise InputError(f"The column '{header}' is in {unit}. Convert it to {LIMITS[name][2]}.")
