@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -54,12 +55,13 @@ def test_beside_batched_numpy_and_on_two_cores(timed, report):
     spectra = gloria()
     many, retriever = repeated(spectra, 65_000), plan()[0].processor(spectra.bands)
     one, result = timed(lambda: retriever(many, threads=1), rounds=3)
-    two, _ = best_time(lambda: retriever(many, threads=2))
+    # On a shared machine speed drifts from second to second, so each pair is timed back to back.
+    pairs = np.array([[best_time(partial(retriever, many, threads), 1)[0] for threads in (1, 2)] for _ in range(15)])
     observed = retriever.posterior.observe(spectra.take(slice(0, 2000)).screened())
     baseline, log_tsm = best_time(lambda: PlainPosterior(retriever.posterior, observed).fit(), 1)
     assert np.median(np.abs(log_tsm - np.log(result.values["tsm"][:2000]))) < 0.03
     report("default optics: times a batched NumPy fit", baseline / 2000 / (one / len(many)), "target 10")
-    report("default optics: two cores over one", one / two, "target 1.7")
+    report("default optics: two cores over one", np.median(pairs[:, 0] / pairs[:, 1]), "target 1.7")
 
 
 def test_start_up(timed, report, tmp_path):

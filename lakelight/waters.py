@@ -73,6 +73,8 @@ def _bare_name(header: object) -> str:
 def _values(columns: pd.DataFrame, header: str, name: str) -> Array:
     if name == "depth" or name in Conditions._fields:
         return in_own_unit(columns, header, name)
+    if split_unit(header)[1] not in ("", "-", TERMS[name].unit):
+        raise InputError(f"The column '{header}' must be in {TERMS[name].unit}. Convert it.")
     return numbers(column(columns, header))
 
 

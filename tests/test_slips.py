@@ -39,6 +39,11 @@ def test_a_depth_or_a_condition_in_words_is_flagged(frame):
         lakelight.forward({"depth": ["1", "2 m"]}, chl=1, tsm=1, cdom=1)
 
 
+def test_a_terms_foreign_unit_is_refused():
+    with pytest.raises(InputError, match="must be in 1/nm"):
+        lakelight.forward({"cdom_slope (1/um)": 17}, chl=1, tsm=1, cdom=1)
+
+
 def test_a_series_is_matched_by_its_index(frame):
     depths = pd.Series([0.5, 1, 2, 30])
     assert lakelight.invert(frame, depth=depths[::-1]).equals(lakelight.invert(frame, depth=depths))
