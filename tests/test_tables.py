@@ -147,6 +147,12 @@ def test_a_long_table_reads_the_same_in_pieces(monkeypatch, note):
         assert pieces.columns.equals(whole.columns) and len(whole.columns) == 9
 
 
+@pytest.mark.parametrize("row", [' A,"b, c",0.003,0.004', 'A, "b, c",0.003,0.004'])
+def test_a_space_before_a_cell_is_skipped(row):
+    Path("padded.csv").write_text(f"station,note,Rrs_443,Rrs_560\n{row}\n")
+    assert lakelight.read("padded.csv").iloc[0].tolist() == ["A", "b, c", 0.003, 0.004]
+
+
 def test_thousands_and_decimal_marks():
     assert numbers(pd.Series(["1,234", "0,5", "1.234,5"])).tolist() == [1.234, 0.5, 1234.5]
     assert numbers(pd.Series(["1,234", "0.5", "1,234.5"])).tolist() == [1234, 0.5, 1234.5]

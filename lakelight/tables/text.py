@@ -39,6 +39,11 @@ class Body(NamedTuple):
     lines_before: int
     delimiter: str
 
+    def has_padded_cells(self) -> bool:
+        """Whether any cell starts with a space. Asking pandas to skip those slows it by half."""
+        after_a_break = re.compile(b" (?<![^\n" + re.escape(self.delimiter.encode()) + b"] )")
+        return self.delimiter == _SPACES or bool(after_a_break.search(self.data, self.start))
+
 
 def read_text(
     path: Path, encoding: str | None, is_numeric: Callable[[list[str]], list[int]], threads: int | None
@@ -129,7 +134,7 @@ def _read_body(body: Body, heading: Heading, numeric: list[int], threads: int | 
         "dtype": dict.fromkeys(set(range(width + 2)) - set(numeric), object),
         "na_values": {index: ["", "NA", "NaN", "nan"] for index in numeric},
         "keep_default_na": False,
-        "skipinitialspace": True,
+        "skipinitialspace": body.has_padded_cells(),
     }
     try:
         with warnings.catch_warnings():
