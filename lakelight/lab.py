@@ -142,8 +142,14 @@ def usual_values(columns: pd.DataFrame, name: str) -> Array | None:
     header = _usual_column(columns, name, f"Name the right one {name}.")
     if header is None:
         return None
+    log.info(f"{name} is taken from the column '{header}'.")
+    return in_our_unit(columns, header, name)
+
+
+def in_our_unit(columns: pd.DataFrame, header: str, name: str) -> Array:
     unit, factor = _unit_of(header, name, columns.attrs.get("units", {}).get(header), "Convert it")
-    log.info(f"{name} is taken from the column '{header}', read as {unit}.")
+    if factor != 1:
+        log.info(f"'{header}' is converted from {unit}.")
     return numbers(column(columns, header)) * factor
 
 

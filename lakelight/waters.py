@@ -10,7 +10,7 @@ import pandas as pd
 
 from lakelight.choices import Bottom, check_arguments, cover_terms, with_bottom
 from lakelight.headers import split_unit
-from lakelight.lab import usual_values
+from lakelight.lab import in_our_unit, usual_values
 from lakelight.messages import log, plural
 from lakelight.tables.cells import column, numbers, read_frame
 from lakelight.tables.conditions import METRES, in_own_unit
@@ -73,6 +73,8 @@ def _bare_name(header: object) -> str:
 def _values(columns: pd.DataFrame, header: str, name: str) -> Array:
     if name == "depth" or name in Conditions._fields:
         return in_own_unit(columns, header, name)
+    if name in CONSTITUENTS:
+        return in_our_unit(columns, header, name)
     if split_unit(header)[1] not in ("", "-", TERMS[name].unit):
         raise InputError(f"The column '{header}' must be in {TERMS[name].unit}. Convert it.")
     return numbers(column(columns, header))

@@ -141,7 +141,10 @@ def test_a_depth_raster_that_cannot_be_meant_is_refused(tmp_path):
     scene = files.acolite(tmp_path)[0]
     files.raster("far.tif", np.ones((1, 2, 2), "f4"), transform=Affine(150, 0, 400_000, 0, -360, 5_000_000))
     files.raster("many.tif", np.ones((3, 2, 2), "f4"))
-    for depth, message in {"far.tif": "no depth at any usable pixel", "many.tif": "3 layers"}.items():
+    files.raster("feet.tif", np.ones((1, 2, 2), "f4"))
+    with rasterio.open("feet.tif", "r+") as file:
+        file.units = ["ft"]
+    for depth, message in {"far.tif": "no depth at any usable", "many.tif": "3 layers", "feet.tif": "in ft"}.items():
         with pytest.raises(InputError, match=message):
             lakelight.invert(scene, "maps.nc", depth=depth)
     assert not Path("maps.nc").exists()

@@ -44,6 +44,13 @@ def test_a_terms_foreign_unit_is_refused():
         lakelight.forward({"cdom_slope (1/um)": 17}, chl=1, tsm=1, cdom=1)
 
 
+def test_a_row_of_units_counts_for_waters():
+    Path("waters.csv").write_text("chl,tsm,cdom\nug/L,g/L,1/m\n5,0.01,1\n5,0.02,1\n")
+    assert rrs_of(lakelight.forward("waters.csv")) == pytest.approx(
+        rrs_of(lakelight.forward(chl=5, tsm=[10, 20], cdom=1))
+    )
+
+
 def test_a_series_is_matched_by_its_index(frame):
     depths = pd.Series([0.5, 1, 2, 30])
     assert lakelight.invert(frame, depth=depths[::-1]).equals(lakelight.invert(frame, depth=depths))

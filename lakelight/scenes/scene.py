@@ -236,6 +236,8 @@ def _raster_on(grid: Grid, path: PathLike, name: str) -> Layer:
         if name not in other.layers and len(planes := {*other.layers} - {"lat", "lon", "latitude", "longitude"}) > 1:
             raise InputError(f"It has {len(planes)} layers, and none is named {name}. Give a raster of {name} alone.")
         layer = other.layers.get(name) or next(iter(other.layers.values()))
+        if name == "depth" and (unit := str(layer.attrs.get("units", "")).lower()) in ("cm", "mm", "dm", "ft", "feet"):
+            raise InputError(f"Its depths are in {unit}. Convert them to m.")
         sample = layer.values((slice(0, layer.shape[0], 1), slice(layer.shape[1] // 2, layer.shape[1] // 2 + 1)))
         if name == "depth" and (sample < 0).sum() > (sample > 0).sum():
             raise InputError("Its depths are negative. They must be in m, counted downward from the surface.")
