@@ -16,6 +16,7 @@ from lakelight.messages import log
 from lakelight.processing import Job, Processor, result_names
 from lakelight.quantities import Conversion, ask_quantity, refuse_impossible, warn_if_overruled
 from lakelight.reading import Reading
+from lakelight.tables.conditions import in_metres
 from lakelight.variables import MAPS, attributes, file_attributes
 from rtcore.bands import Bands
 from rtcore.conditions import Conditions
@@ -114,7 +115,14 @@ def _known(source: Any, reading: Reading, name: str, default: float) -> Any:
     given = getattr(reading, name)
     if given is None:
         return own[name] if name in own and name != "depth" else default
-    return choose("variable", given, own) if isinstance(given, str) else given
+    value = choose("variable", given, own) if isinstance(given, str) else given
+    if not isinstance(value, xarray.DataArray):
+        return value
+    try:
+        value = value.sel({each: source[each] for each in value.dims if each in source.coords and each in value.coords})
+    except KeyError:
+        raise InputError(f"{name} has other coordinates than the spectra. Put it on their grid.") from None
+    return value * in_metres(str(value.attrs.get("units", "")), name) if name == "depth" else value
 
 
 class _Work:

@@ -17,6 +17,10 @@ def is_path(value: object) -> bool:
     return isinstance(value, str | os.PathLike)
 
 
+def is_standard_output(output: object) -> bool:
+    return is_path(output) and str(output) in ("-", "/dev/stdout")
+
+
 def existing(path: PathLike) -> Path:
     path = Path(path).expanduser()
     if not path.exists():
@@ -60,7 +64,7 @@ def check_suffix(output: PathLike | None, what: str, *suffixes: str) -> None:
 
 def check_output(output: PathLike | None, *inputs: object) -> None:
     """Before any work starts, refuse an output that cannot be written or that is one of the inputs."""
-    if output is None or str(output) == "-":
+    if output is None or is_standard_output(output):
         return
     if not is_path(output):
         raise InputError(
@@ -73,6 +77,10 @@ def check_output(output: PathLike | None, *inputs: object) -> None:
         raise InputError(f"{path}: the folder {path.parent} does not exist. Create it, or write somewhere else.")
     if not os.access(path if path.exists() and not path.is_file() else path.parent, os.W_OK):
         raise InputError(f"{path}: the folder {path.parent} is not writable. Write somewhere else.")
+    check_not_an_input(path, *inputs)
+
+
+def check_not_an_input(path: Path, *inputs: object) -> None:
     for source in (Path(str(each)).expanduser() for each in inputs if is_path(each)):
         if path.exists() and source.exists() and path.samefile(source):
             raise InputError(f"{path} is an input, and inputs are never overwritten. Choose another output name.")

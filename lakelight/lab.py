@@ -61,6 +61,11 @@ def gather(
     """The rows that `where` picks and that have a lab value of any of the products, and their other columns."""
     for name in (*(measured or ()), *(units or ())):
         choose("product", name, MEASUREMENTS)
+    for name, chosen in (measured or {}).items():
+        if not chosen:
+            raise InputError(f"Say which column holds {name}, as in --measured {name}=COLUMN.")
+        if name not in products:
+            log.warning(f"The column '{chosen}' is not used, since nothing here gives {name}.")
     keep = np.ones(len(table.columns), bool)
     for name, wanted in (where or {}).items():
         cells = column(table.columns, name)
@@ -114,7 +119,10 @@ def _split_header(header: object, kind: Measurement) -> tuple[bool, str | None]:
         return True, None
     bracket = re.search(r"[(\[\uff08]\s*([^\d\s].*|1/.*)[)\]\uff09]\s*$", str(header))
     named = bool(bracket and re.fullmatch(kind.pattern, _plain(str(header)[: bracket.start()])))
-    return named, bracket[1] if bracket else None
+    if bracket:
+        return named, bracket[1]
+    endings = [_plain(str(header)[gap.end() :]) for gap in re.finditer(r"[\s_.,/]+", str(header))]
+    return False, next((unit for ending in endings for unit in kind.units if ending == _plain(unit)), None)
 
 
 def _usual_column(columns: pd.DataFrame, name: str, fix: str) -> str | None:

@@ -12,7 +12,16 @@ import pandas as pd
 from inversions import flags
 from inversions.retrieval import Retrieval
 from inversions.spectra import Spectra
-from lakelight.files import PathLike, check_output, check_suffix, is_path, naming, replacing
+from lakelight.files import (
+    PathLike,
+    check_not_an_input,
+    check_output,
+    check_suffix,
+    is_path,
+    is_standard_output,
+    naming,
+    replacing,
+)
 from lakelight.messages import log, progress
 from lakelight.reading import Reading, is_scene, is_xarray
 from lakelight.tables.read import Table, read_table
@@ -113,20 +122,10 @@ def _process_many(
     sources: list[PathLike], pattern: PathLike | None, job: Job, reading: Reading, running: Running
 ) -> pd.DataFrame:
     """One bad file does not stop the rest, but is raised once they are done."""
-    if (
-        pattern is None
-        or not ("{name}" in str(pattern) or Path(pattern).is_dir() or not Path(pattern).suffix)
-        or str(pattern) == "-"
-    ):
-        raise InputError("Several inputs need a folder for their outputs, or a pattern such as 'maps/{name}.tif'.")
-    outputs = [_output_for(source, str(pattern)) for source in sources]
-    for index, output in enumerate(outputs):
-        if output in outputs[:index]:
-            raise InputError(
-                f"{sources[outputs.index(output)]} and {sources[index]} would both be written to {output}."
-            )
+    outputs = batch_outputs(sources, pattern, *vars(reading).values())
+    for output in outputs:
         output.parent.mkdir(parents=True, exist_ok=True)
-        check_output(output, *sources)
+        check_output(output)
     failures = []
     for source, output in zip(sources, outputs, strict=True):
         try:
@@ -135,10 +134,26 @@ def _process_many(
             log.warning(str(error))
             failures.append(str(source))
     if failures:
-        raise InputError(
-            f"{len(failures)} of {len(sources)} inputs failed, and the rest were written: {', '.join(failures)}."
-        )
+        rest = ", and the rest were written" if len(failures) < len(sources) else ""
+        raise InputError(f"{len(failures)} of {len(sources)} inputs failed{rest}: {', '.join(failures)}.")
     return pd.DataFrame({"input": sources, "output": outputs})
+
+
+def batch_outputs(sources: list[PathLike], pattern: PathLike | None, *other_inputs: object) -> list[Path]:
+    """Each source's output, from a folder or a pattern. None may be an input, or come twice."""
+    is_pattern = pattern is not None and (
+        "{name}" in str(pattern) or Path(pattern).is_dir() or not Path(pattern).suffix
+    )
+    if not is_pattern or is_standard_output(pattern):
+        raise InputError("Several inputs need a folder for their outputs, or a pattern such as 'maps/{name}.tif'.")
+    outputs = [_output_for(source, str(pattern)) for source in sources]
+    for index, output in enumerate(outputs):
+        if output in outputs[:index]:
+            raise InputError(
+                f"{sources[outputs.index(output)]} and {sources[index]} would both be written to {output}."
+            )
+        check_not_an_input(output, *sources, *other_inputs)
+    return outputs
 
 
 def _output_for(source: PathLike, pattern: str) -> Path:

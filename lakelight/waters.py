@@ -1,6 +1,5 @@
 """Waters to simulate, from a table, from arguments, or from both."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +12,8 @@ from lakelight.headers import split_unit
 from lakelight.lab import in_our_unit, usual_values
 from lakelight.messages import log, plural
 from lakelight.tables.cells import column, numbers, read_frame
-from lakelight.tables.conditions import METRES, in_own_unit
+from lakelight.tables.conditions import by_row, in_own_unit, usual_column
+from lakelight.variables import attributes
 from rtcore.conditions import Conditions
 from rtcore.errors import InputError
 from rtcore.formulas import ALGAL_DRY_MASS
@@ -42,7 +42,12 @@ class Waters:
 def describe_waters(table: Any, values: Mapping[str, Number], optics: Optics, bottom: Bottom | None) -> Waters:
     columns = _columns(table, {name: value for name, value in values.items() if value is not None})
     by_name = {_bare_name(header): header for header in columns.columns}
-    inputs = {name: _values(columns, by_name[name], name) for name in _INPUTS if name in by_name}
+    inputs = {name: _term(columns, by_name[name], name) for name in TERMS if name in by_name and name != "depth"}
+    for name in ("depth", *Conditions._fields):
+        if values.get(name) is not None:
+            inputs[name] = numbers(columns[name])
+        elif (header := usual_column(columns, name)) is not None:
+            inputs[name] = in_own_unit(columns, header, name)
     for name in (name for name in CONSTITUENTS if name not in inputs):
         if (found := usual_values(columns, name)) is None:
             raise InputError(
@@ -66,17 +71,16 @@ def describe_waters(table: Any, values: Mapping[str, Number], optics: Optics, bo
 
 def _bare_name(header: object) -> str:
     """Without its unit. A constituent keeps it, and is then found among the lab's names."""
-    text = re.sub(rf"^depth_({'|'.join(METRES)})$", "depth", split_unit(header)[0].lower())
+    text = split_unit(header)[0].lower()
     return str(header).strip().lower() if text in CONSTITUENTS else text
 
 
-def _values(columns: pd.DataFrame, header: str, name: str) -> Array:
-    if name == "depth" or name in Conditions._fields:
-        return in_own_unit(columns, header, name)
+def _term(columns: pd.DataFrame, header: str, name: str) -> Array:
     if name in CONSTITUENTS:
         return in_our_unit(columns, header, name)
-    if split_unit(header)[1] not in ("", "-", TERMS[name].unit):
-        raise InputError(f"The column '{header}' must be in {TERMS[name].unit}. Convert it.")
+    unit = TERMS[name].unit
+    if split_unit(header)[1] not in ("", "-", unit, attributes(name)["units"]):
+        raise InputError(f"The column '{header}' must be in {unit}. Convert it.")
     return numbers(column(columns, header))
 
 
@@ -93,7 +97,9 @@ def _columns(table: Any, values: Mapping[str, Number]) -> pd.DataFrame:
     check_arguments(values, _INPUTS)
     frame = None if table is None else read_frame(table)
     try:
-        arrays = {name: np.asarray(value, float) for name, value in values.items()}
+        arrays = {
+            name: np.asarray(value if frame is None else by_row(value, frame), float) for name, value in values.items()
+        }
         (rows,) = np.broadcast_shapes((1 if frame is None else len(frame),), *(each.shape for each in arrays.values()))
         frame = pd.DataFrame(index=range(rows)) if frame is None else frame
         added = {name: np.broadcast_to(value, len(frame)) for name, value in arrays.items()}

@@ -150,6 +150,17 @@ def test_a_depth_raster_that_cannot_be_meant_is_refused(tmp_path):
     assert not Path("maps.nc").exists()
 
 
+def test_depths_in_memory_are_matched_by_coordinate_and_unit(tmp_path):
+    scene = files.acolite(tmp_path)[0]
+    files.raster("depth.tif", np.linspace(0.2, 2, 120, dtype="f4").reshape(1, 12, 10))
+    cube, expected = lakelight.read(scene, depth="depth.tif"), lakelight.invert(scene, depth="depth.tif").chl
+    flipped = (100 * cube.depth).sortby("y").assign_attrs(units="cm")
+    for depth in ("depth", flipped):
+        np.testing.assert_allclose(lakelight.invert(cube, depth=depth).chl, expected, rtol=0.02)
+    with pytest.raises(InputError, match="other coordinates"):
+        lakelight.invert(cube, depth=flipped[:3])
+
+
 def test_a_scene_read_into_memory_keeps_its_place(tmp_path):
     scene = files.acolite(tmp_path)[0]
     lakelight.invert(scene, "direct.nc")

@@ -21,7 +21,10 @@ def frame():
     return pd.read_csv(SPECTRA)
 
 
-@pytest.mark.parametrize(("header", "value"), [("Depth (cm)", 100), ("depth_cm", 100), ("Depth [ft]", 1 / 0.3048)])
+@pytest.mark.parametrize(
+    ("header", "value"),
+    [(name, 100) for name in ("Depth (cm)", "depth_cm", "Water depth, cm", "DepthCM")] + [("depth_feet", 1 / 0.3048)],
+)
 def test_a_depths_stated_unit_is_converted(frame, header, value):
     found = lakelight.invert(frame.assign(**{header: value}), depth=header)
     assert found.chl.tolist() == pytest.approx(lakelight.invert(frame, depth=1).chl.tolist(), rel=1e-3)
@@ -51,9 +54,32 @@ def test_a_row_of_units_counts_for_waters():
     )
 
 
+def test_a_lab_columns_unit_may_end_its_name(cli):
+    pd.read_csv(MATCHUPS).assign(SD_cm=25).to_csv("lake.csv", index=False)
+    assert "'SD_cm', read as cm" in cli("validate lake.csv --measured secchi=SD_cm").err
+    assert "Say which column" in cli("validate lake.csv --measured secchi", fails=True).err
+
+
+@pytest.mark.parametrize("option", ["--depth 2 --bottom out/x.csv", "--spectra cdom=out/x.csv"])
+def test_a_batch_overwrites_no_input(cli, frame, option):
+    Path("out").mkdir()
+    Path("out/x.csv").write_text(curve := "nm,value\n350,0.2\n1100,0.1\n")
+    frame.to_csv("x.csv")
+    assert "is an input" in cli(f"invert x.csv {option} -o out/{{name}}.csv", fails=True).err
+    with pytest.raises(InputError, match="is an input"):
+        lakelight.invert(["x.csv"], "out/{name}.csv", depth=2, bottom="out/x.csv")
+    assert Path("out/x.csv").read_text() == curve
+
+
+def test_read_keeps_the_conditions_that_it_was_given(frame):
+    again = lakelight.invert(lakelight.read(frame, depth=1.5, sun_zenith=60), depth="depth")
+    assert again.chl.tolist() == lakelight.invert(frame, depth=1.5, sun_zenith=60).chl.tolist()
+
+
 def test_a_series_is_matched_by_its_index(frame):
     depths = pd.Series([0.5, 1, 2, 30])
     assert lakelight.invert(frame, depth=depths[::-1]).equals(lakelight.invert(frame, depth=depths))
+    assert lakelight.forward({"chl": [1, 2, 3, 4]}, tsm=1, cdom=depths[::-1]).cdom.tolist() == depths.tolist()
 
 
 def test_one_row_and_a_transposed_frame_are_read(frame):

@@ -66,14 +66,19 @@ def _protect_inputs(options: dict[str, Any]) -> None:
 
     values = [value for name, value in options.items() if name != "output" and value is not None]
     items = [str(item) for value in values for item in (value if isinstance(value, list) else [value])]
-    is_batch = (
-        len(options.get("sources") or ()) > 1
-        or "{name}" in str(options.get("output"))
-        or Path(options.get("output") or "-").is_dir()
-    )
-    check_output(
-        None if is_batch else options.get("output"), *items, *(item.partition("=")[2] for item in items if "=" in item)
-    )
+    items += [item.partition("=")[2] for item in items if "=" in item]
+    sources, output = options.get("sources"), options.get("output")
+    if sources and is_batch(sources, options["output"]):
+        from lakelight.processing import batch_outputs
+
+        batch_outputs(sources, output, *items)
+    else:
+        check_output(output, *items)
+
+
+def is_batch(sources: list[Path], output: Path) -> bool:
+    """A folder or a pattern as the output makes even one input a batch."""
+    return len(sources) > 1 or "{name}" in str(output) or output.is_dir()
 
 
 def given(**options: Any) -> dict[str, Any]:

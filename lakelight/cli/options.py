@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import lakelight
-from lakelight.cli.app import by_name, given
+from lakelight.cli.app import by_name, given, is_batch
 
 READING, MODEL, WATER, FIT, SCENES = "Reading the input", "Optics", "The water", "The fit", "Scenes"
 
@@ -131,8 +131,7 @@ def scene_options(
 
 
 def one_or_many(sources: list[Path], output: Path) -> Path | list[Path]:
-    """A folder or a pattern as the output makes even one input a batch."""
-    return sources if len(sources) > 1 or "{name}" in str(output) or output.is_dir() else sources[0]
+    return sources if is_batch(sources, output) else sources[0]
 
 
 def method_options(
@@ -145,7 +144,10 @@ def method_options(
 
 
 def fit_options(
-    depth: Annotated[str | None, option("Depth in m, or 'fit' to retrieve it.", "X|COLUMN|fit", panel=WATER)] = None,
+    depth: Annotated[
+        str | None,
+        option("Depth in m, a column or raster of depths, or 'fit' to retrieve it.", "X|NAME|fit", panel=WATER),
+    ] = None,
     bottom: Bottom = None,
     noise: Noise = None,
     fit_range: FitRange = None,

@@ -11,7 +11,7 @@ from lakelight.choices import Bottom, OpticsLike, parse_names
 from lakelight.files import PathLike, check_output, check_report, check_suffix
 from lakelight.inversion import plan
 from lakelight.messages import noting_warnings
-from lakelight.processing import Running, is_many, process
+from lakelight.processing import Running, batch_outputs, is_many, process
 from lakelight.reading import is_scene, is_xarray
 from lakelight.tables.read import Table
 from lakelight.variables import SETTINGS
@@ -66,8 +66,11 @@ def invert(
         skip_finished: Leave an output alone if it is there; a scene's must also have the same settings.
         reading: The arguments of `read`.
     """
-    for path in (output, chains, report):
-        check_output(None if is_many(source) else path, source, optics, lut, bottom)
+    if is_many(source):
+        batch_outputs(source, output, optics, lut, bottom)
+    else:
+        for path in (output, chains, report):
+            check_output(path, source, optics, lut, bottom)
     check_suffix(chains, "chains", ".nc")
     check_report(report)
     if chains is not None and (method != "mcmc" or is_many(source) or is_xarray(source) or is_scene(source)):

@@ -14,7 +14,7 @@ import numpy as np
 from inversions import flags
 from inversions.flags import Flag
 from inversions.spectra import Spectra
-from lakelight.files import PathLike, check_output, naming, replacing
+from lakelight.files import PathLike, check_output, is_standard_output, naming, replacing
 from lakelight.messages import listed, log, progress
 from lakelight.processing import Job, Running, result_names
 from lakelight.reading import Reading
@@ -34,7 +34,7 @@ def map_scene(source: PathLike, output: PathLike | None, job: Job, reading: Read
         with tempfile.TemporaryDirectory() as folder:
             _write(source, Path(folder) / "maps.nc", job, reading, running)
             return xarray.load_dataset(Path(folder) / "maps.nc")
-    if str(output) == "-":
+    if is_standard_output(output):
         raise InputError(f"{source} is a scene, so its maps need a file. Add -o maps.nc or -o maps.tif.")
     path = Path(output).expanduser()
     if _write(source, path, job, reading, running):

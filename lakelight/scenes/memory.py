@@ -38,11 +38,9 @@ def load_scene(source: PathLike, reading: Reading) -> Any:
         whole[block.usable] = values
         return whole.reshape(*scene.shape, *bands)
 
-    known = block.spectra.conditions._asdict()
+    known = block.spectra.conditions._asdict() | {"depth": block.spectra.depth}
     coordinates |= {
-        name: (("y", "x"), spread(known[name])) if np.ndim(known[name]) else known[name]
-        for name in scene.known
-        if name in known
+        name: (("y", "x"), spread(known[name])) if np.ndim(known[name]) else known[name] for name in scene.known
     }
     attrs = {"units": "1/sr", "producer": scene.producer, "sensor": scene.bands.sensor}
     attrs |= {"grid_mapping": "crs"} if mapping else {}

@@ -13,15 +13,39 @@ from rtcore.conditions import LIMITS, Conditions, within_limits
 from rtcore.errors import InputError, choose
 from rtcore.typing import Array, Number
 
-METRES = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
-_SPELT_OUT = {"meter": "m", "metre": "m", "米": "m", "厘米": "cm", "feet": "ft"}
+METRES = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
+_SPELT_OUT = {"meter": "m", "metre": "m", "米": "m", "厘米": "cm", "feet": "ft", "inch": "in", "inche": "in"}
+_LENGTH = f"(?P<unit>(?:{'|'.join([*METRES, *_SPELT_OUT])})s?)"
+_LENGTH_AT_END = re.compile(rf"(?i)(?:[\s_.,/]|depth){_LENGTH}$")
 _FOREIGN_UNIT = re.compile(r"(?i)(deg(rees?)?|°)?\s*[fk]|kelvin|fahrenheit|rad(ians?)?")
-_USUAL_COLUMNS = {
-    "temperature": ("temperature", "temp_c", "water_temperature", "water_temp", "wt", "水温"),
-    "salinity": ("salinity", "sal", "盐度"),
-    "sun_zenith": ("sun_zenith", "sza", "sunzen", "solar_zenith", "太阳天顶角"),
-    "view_zenith": ("view_zenith", "vza"),
+_USUAL_NAMES = {
+    "depth": rf"((water|bottom)[\s_.]*)?depth([\s_.,/]*{_LENGTH})?|水深",
+    "temperature": r"temperature|temp_c|water_temp(erature)?|wt|水温",
+    "salinity": r"sal(inity)?|盐度",
+    "sun_zenith": r"(sun|solar)_zenith|sza|sunzen|太阳天顶角",
+    "view_zenith": r"view_zenith|vza",
 }
+
+
+def usual_column(columns: pd.DataFrame, name: str) -> str | None:
+    """The column that has this very name, or else the only one with a usual name for it."""
+    found = [each for each in columns.columns if re.fullmatch(_USUAL_NAMES[name], headers.split_unit(each)[0].lower())]
+    if name in found:
+        return name
+    if len(found) > 1:
+        raise InputError(f"Both '{found[0]}' and '{found[1]}' could hold {name}. Name the right one {name}.")
+    return found[0] if found else None
+
+
+def by_row(value: Number, columns: pd.DataFrame) -> Number:
+    """A series with the table's own index is put in its order."""
+    is_labelled = isinstance(value, pd.Series) and value.index.is_unique and set(value.index) == set(columns.index)
+    return value.reindex(columns.index) if is_labelled else value
+
+
+def in_metres(unit: str, of: object) -> float:
+    unit = unit.lower().strip("-").removesuffix("s") or "m"
+    return choose(f"unit of '{of}':", _SPELT_OUT.get(unit, unit), METRES)
 
 
 def depth_of(columns: pd.DataFrame, reading: Reading) -> Number:
@@ -33,14 +57,11 @@ def depth_of(columns: pd.DataFrame, reading: Reading) -> Number:
 
 def conditions_of(columns: pd.DataFrame, reading: Reading) -> Conditions:
     known = {}
-    for name, usual in _USUAL_COLUMNS.items():
-        given = getattr(reading, name)
-        header = next((each for each in columns.columns if headers.split_unit(each)[0].lower() in usual), None)
-        if given is not None:
+    for name in Conditions._fields:
+        if (given := getattr(reading, name)) is not None:
             known[name] = _per_row(name, given, columns)
-        elif header is not None:
+        elif (header := usual_column(columns, name)) is not None:
             known[name] = in_own_unit(columns, header, name)
-            log.info(f"The {name.replace('_', ' ')} is taken from the column '{header}'.")
         stated = np.atleast_1d(known.get(name, np.nan))
         if np.isfinite(stated).any() and not within_limits(name, stated).any():  # a wrong unit, not a bad row
             Conditions(**{name: stated[np.isfinite(stated)][0]}).check()
@@ -54,11 +75,9 @@ def _per_row(name: str, value: Number, columns: pd.DataFrame) -> Number:
             return float(value)
         except ValueError:
             return in_own_unit(columns, value, name)
-    if isinstance(value, pd.Series) and value.index.is_unique and set(value.index) == set(columns.index):
-        value = value.reindex(columns.index)
     if np.shape(value) not in ((), (len(columns),)):
         raise InputError(f"{name} has {np.size(value)} values for {plural(len(columns), 'spectrum')}.")
-    return np.asarray(value, float)
+    return np.asarray(by_row(value, columns), float)
 
 
 def in_own_unit(columns: pd.DataFrame, header: str, name: str) -> Array:
@@ -68,11 +87,12 @@ def in_own_unit(columns: pd.DataFrame, header: str, name: str) -> Array:
     """
     values = numbers(column(columns, header), unreadable=-np.inf)
     text, unit = headers.split_unit(header)
-    suffix = text.rpartition("_")[2].lower()
-    unit = unit or columns.attrs.get("units", {}).get(header) or (suffix if suffix in METRES else "")
+    unit = unit or columns.attrs.get("units", {}).get(header, "")
     if name == "depth":
-        unit = unit.lower().strip("-").removesuffix("s") or "m"
-        return values * choose(f"unit of '{header}':", _SPELT_OUT.get(unit, unit), METRES)
+        unit = unit or (match["unit"] if (match := _LENGTH_AT_END.search(text)) else "m")
+        log.info(f"The depth is taken from the column '{header}', read as {unit}.")
+        return values * in_metres(unit, header)
     if _FOREIGN_UNIT.fullmatch(unit):
         raise InputError(f"The column '{header}' is in {unit}. Convert it to {LIMITS[name][2]}.")
+    log.info(f"The {name.replace('_', ' ')} is taken from the column '{header}'.")
     return values

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lakelight.files import PathLike, check_suffix, replacing
+from lakelight.files import PathLike, check_suffix, is_standard_output, replacing
 from lakelight.messages import log
 from lakelight.tables.cells import typed
 from lakelight.variables import attributes, file_attributes
@@ -46,13 +46,13 @@ def spectral_columns(bands: Bands, values: Array, uncertainty: Array | None, pre
 
 def check_format(output: PathLike | None) -> None:
     """Standard output, a pipe or a device needs no suffix."""
-    if output is not None and str(output) != "-" and (Path(output).is_file() or not Path(output).exists()):
+    if output is not None and not is_standard_output(output) and (Path(output).is_file() or not Path(output).exists()):
         check_suffix(output, "a table", *_WRITERS)
 
 
 def deliver(frame: pd.DataFrame, output: PathLike | None) -> pd.DataFrame:
     """Write the frame if there is an output, which may be `-` for standard output. Returns it for use in Python."""
-    if str(output) == "-":
+    if is_standard_output(output):
         sys.stdout.flush()
         for text in _lines(frame, ","):
             sys.stdout.buffer.write(text.encode("utf-8"))
