@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 from functools import partial
 
 import numpy as np
@@ -61,6 +62,9 @@ def test_beside_batched_numpy_and_on_two_cores(timed, report):
     baseline, log_tsm = best_time(lambda: PlainPosterior(retriever.posterior, observed).fit(), 1)
     assert np.median(np.abs(log_tsm - np.log(result.values["tsm"][:2000]))) < 0.03
     report("default optics: times a batched NumPy fit", baseline / 2000 / (one / len(many)), "target 10")
+    cpu_before = time.process_time()
+    wall = sum(best_time(partial(retriever, many, 2), 1)[0] for _ in range(5))
+    report("default optics: cores kept busy by two threads", (time.process_time() - cpu_before) / wall)
     report("default optics: two cores over one", np.median(pairs[:, 0] / pairs[:, 1]), "target 1.7")
 
 

@@ -3,7 +3,7 @@
 It goes in stages, so that no time is spent on hopeless water types or on rows that have settled.
 """
 
-import threading
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -32,7 +32,7 @@ class Fitter:
     def __init__(self, posterior: Posterior, component: Component, tails: float) -> None:
         self.component, self._model = component, posterior.models[component.shallow]
         self._prior = Prior.of(component, posterior)._replace(tails=float(tails))
-        self._per_thread = threading.local()
+        self._idle: list[Callable[..., None]] = []  # kernels with working space of their own, for any thread to take
         known = component.free[component.free < len(CONSTITUENTS)]
         covariance = component.covariance[: len(known), : len(known)]
         self._known = known
@@ -43,11 +43,14 @@ class Fitter:
         """Move the chosen rows of `fit` toward their optimum."""
         if not len(chosen):
             return
-        if not hasattr(self._per_thread, "run"):
+        try:
+            run = self._idle.pop()
+        except IndexError:
             work = Work.scratch(len(self._model.bands), len(self._prior.free))
             fixed = self._model.tables, self._model.setting(), self._prior, work
-            self._per_thread.run = bind(marquardt.minimise, *fixed, later=(limits, rows, chosen, fit))
-        self._per_thread.run(limits, rows, chosen, fit)
+            run = bind(marquardt.minimise, *fixed, later=(limits, rows, chosen, fit))
+        run(limits, rows, chosen, fit)
+        self._idle.append(run)
 
     def distance(self, states: Array) -> Array:
         """The prior's cost of the concentrations alone."""
