@@ -1,6 +1,5 @@
 """xarray objects in, an `xarray.Dataset` out. Input that is backed by Dask stays lazy."""
 
-import json
 import re
 import threading
 import uuid
@@ -17,7 +16,7 @@ from lakelight.processing import Job, Processor, result_names
 from lakelight.quantities import Conversion, ask_quantity, refuse_impossible, warn_if_overruled
 from lakelight.reading import Reading
 from lakelight.tables.conditions import in_metres
-from lakelight.variables import MAPS, attributes, file_attributes
+from lakelight.variables import MAPS, as_json, attributes, file_attributes
 from rtcore.bands import Bands
 from rtcore.conditions import Conditions
 from rtcore.errors import InputError, choose
@@ -81,7 +80,7 @@ def process_array(source: Any, job: Job, reading: Reading, threads: int | None) 
         name: plane.assign_attrs(attributes(name, job.units) | placing)
         for name, plane in zip((*work.names, "flags"), planes, strict=True)
     }
-    record = file_attributes(*MAPS, json.dumps(work.conversion._asdict() | job.settings()))
+    record = file_attributes(*MAPS, as_json(work.conversion._asdict() | job.settings()))
     maps = xarray.Dataset(
         {name: plane.drop_vars(results, errors="ignore") for name, plane in results.items()}, attrs=record
     )

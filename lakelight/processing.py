@@ -1,6 +1,5 @@
 """The one path from any source, through a job, to its output. `invert` and `apply` are such jobs."""
 
-import json
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -26,6 +25,7 @@ from lakelight.messages import log, progress
 from lakelight.reading import Reading, is_scene, is_xarray
 from lakelight.tables.read import Table, read_table
 from lakelight.tables.write import check_format, combine, deliver
+from lakelight.variables import as_json
 from rtcore.bands import Bands
 from rtcore.errors import InputError
 
@@ -114,7 +114,7 @@ def process(
         on_table(table, processor, retrieval)
     results = {name: values for name, values in retrieval.values.items() if values.ndim == 1}
     frame = combine(table.columns, results | {"flags": flags.names(retrieval.flags)})
-    frame.attrs["settings"] = json.dumps(job.settings())
+    frame.attrs["settings"] = as_json(job.settings())
     return deliver(frame, output)
 
 

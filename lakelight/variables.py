@@ -1,5 +1,6 @@
 """CF attributes for each result."""
 
+import json
 import re
 from typing import Any
 
@@ -64,6 +65,10 @@ def _unit_of(name: str, units: dict[str, str]) -> str:
 def variable_name(name: str) -> str:
     """CF allows no dot, as in `fit_412.5`."""
     return re.sub(r"\W", "_", name)
+
+
+def as_json(settings: dict[str, Any]) -> str:
+    return json.dumps(settings, default=lambda number: number.item())  # a user's numbers may be NumPy's
 
 
 def file_attributes(kind: str, version: int, settings: str | None) -> dict[str, Any]:

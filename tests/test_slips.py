@@ -1,11 +1,13 @@
 """Honest mistakes: each is understood, or else named. None gives a quiet wrong answer."""
 
+import json
 import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray
 
 import lakelight
 from lakelight import InputError
@@ -74,6 +76,11 @@ def test_a_batch_overwrites_no_input(cli, frame, option):
 def test_read_keeps_the_conditions_that_it_was_given(frame):
     again = lakelight.invert(lakelight.read(frame, depth=1.5, sun_zenith=60), depth="depth")
     assert again.chl.tolist() == lakelight.invert(frame, depth=1.5, sun_zenith=60).chl.tolist()
+
+
+def test_a_netcdf_table_records_its_settings_even_as_numpy_numbers(frame):
+    lakelight.invert(frame, "results.nc", noise=np.float32(2**-12))
+    assert json.loads(xarray.load_dataset("results.nc").lakelight_settings)["noise"] == 2**-12
 
 
 def test_a_series_is_matched_by_its_index(frame):

@@ -1,6 +1,5 @@
 """From a scene's file to a file of maps."""
 
-import json
 import math
 import tempfile
 import time
@@ -22,7 +21,7 @@ from lakelight.scenes import blocks
 from lakelight.scenes.layers import Layer, close_files
 from lakelight.scenes.scene import NO_DATA, Scene, looks_uncorrected, open_scene
 from lakelight.scenes.write import writer_for
-from lakelight.variables import MAPS, attributes, file_attributes
+from lakelight.variables import MAPS, as_json, attributes, file_attributes
 from rtcore.errors import InputError
 
 
@@ -134,7 +133,7 @@ def _settings(scene: Scene, job: Job) -> str:
         **scene.conversion._asdict(),
         "mask": [*scene.reject, *(f"not {name}" for name in scene.require), *["land"] * scene.mask_land],
     }
-    return json.dumps(of_scene | known | job.settings())
+    return as_json(of_scene | known | job.settings())
 
 
 def _recorded(writer: Any, output: Path) -> str | None:

@@ -152,9 +152,8 @@ def _read_body(body: Body, heading: Heading, numeric: list[int], threads: int | 
     for row, end in zip(rows, ends, strict=True):
         if any(cell.strip() for cell in row[width:]):
             raise InputError(
-                f"Line {body.lines_before + end} has {len(row)} cells, and the header has {width}. Put "
-                f"quotes around any "
-                "cell that holds the delimiter, as a decimal comma in a comma-separated file does."
+                f"Line {body.lines_before + end} has {len(row)} cells, and the header has {width}. Put quotes around "
+                "any cell that holds the delimiter, as a decimal comma in a comma-separated file does."
             )
     return under(
         heading, pd.DataFrame([(row + [""] * width)[:width] for row in rows], columns=range(width), dtype=object)
