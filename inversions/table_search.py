@@ -83,6 +83,8 @@ class TableSearch:
     def __call__(self, observations: Observations) -> Estimate:
         conditions = np.array([np.broadcast_to(value, observations.size) for value in observations.conditions]).T
         nodes, beyond = self._known_nodes(observations, conditions)
+        if (deep := self._taken_as_deep(observations.depth)).any():
+            nodes[0, deep] = len(self._axes["depth"]) - 1
         stated = np.where(observations.stated > 0, observations.stated, 0) if observations.stated is not None else None
         keys = np.vstack(
             [nodes, observations.weight > 0, *(() if stated is None else (stated, observations.rrs * (stated > 0)))]
@@ -104,8 +106,9 @@ class TableSearch:
                 outline = self._outline(tuple(nodes[:, rows[0]].tolist()))
             group = Group(rows, compress(rrs), present, np.where(variance > 0, variance, np.nan), conditions[rows])
             self._search(outline, group, estimate)
-        in_sight = observations.depth * np.exp(estimate.mean[:, LOWEST_KD]) < DEEP_BEYOND
-        estimate.flags[:] |= Flag.TABLE_EDGE.where(beyond | (in_sight & self._taken_as_deep(observations.depth)))
+        in_sight = observations.depth[deep] * np.exp(estimate.mean[:, LOWEST_KD, deep]) < DEEP_BEYOND
+        estimate.flags[:, deep] |= Flag.TABLE_EDGE.where(in_sight)
+        estimate.flags[:] |= Flag.TABLE_EDGE.where(beyond)
         return estimate
 
     def _known_nodes(self, observations: Observations, conditions: Array) -> tuple[Array, Array]:
@@ -124,8 +127,6 @@ class TableSearch:
                 axis = self._axes[name]
                 nodes[slot, rows] = _nearest(axis, values[rows])
                 beyond |= (values < axis.values[0]) | (values > axis.values[-1])
-        if (deep := self._taken_as_deep(observations.depth)).any():
-            nodes[0, deep] = len(self._axes["depth"]) - 1
         return nodes, beyond
 
     def _taken_as_deep(self, depth: Array) -> Array:

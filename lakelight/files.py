@@ -3,7 +3,7 @@
 import os
 import tomllib
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -77,13 +77,22 @@ def check_output(output: PathLike | None, *inputs: object) -> None:
         raise InputError(f"{path}: the folder {path.parent} does not exist. Create it, or write somewhere else.")
     if not os.access(path if path.exists() and not path.is_file() else path.parent, os.W_OK):
         raise InputError(f"{path}: the folder {path.parent} is not writable. Write somewhere else.")
-    check_not_an_input(path, *inputs)
+    check_not_inputs([path], inputs)
 
 
-def check_not_an_input(path: Path, *inputs: object) -> None:
-    for source in (Path(str(each)).expanduser() for each in inputs if is_path(each)):
-        if path.exists() and source.exists() and path.samefile(source):
+def check_not_inputs(outputs: Iterable[Path], inputs: Iterable[object]) -> None:
+    """Files are compared by identity, so that links count. Each is looked up once, however long the batch."""
+    sources = (Path(str(each)).expanduser() for each in inputs if is_path(each))
+    existing_outputs = [path for path in outputs if path.exists()]
+    taken = {_identity(source) for source in sources if source.exists()} if existing_outputs else set()
+    for path in existing_outputs:
+        if _identity(path) in taken:
             raise InputError(f"{path} is an input, and inputs are never overwritten. Choose another output name.")
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_dev, status.st_ino
 
 
 def check_report(report: PathLike | None) -> None:

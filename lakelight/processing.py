@@ -13,7 +13,7 @@ from inversions.retrieval import Retrieval
 from inversions.spectra import Spectra
 from lakelight.files import (
     PathLike,
-    check_not_an_input,
+    check_not_inputs,
     check_output,
     check_suffix,
     is_path,
@@ -114,7 +114,8 @@ def process(
         on_table(table, processor, retrieval)
     results = {name: values for name, values in retrieval.values.items() if values.ndim == 1}
     frame = combine(table.columns, results | {"flags": flags.names(retrieval.flags)})
-    frame.attrs["settings"] = as_json(job.settings())
+    if output is not None:  # only a file records them, and the optics' checksum is slow
+        frame.attrs["settings"] = as_json(job.settings())
     return deliver(frame, output)
 
 
@@ -146,14 +147,13 @@ def batch_outputs(sources: list[PathLike], pattern: PathLike | None, *other_inpu
     )
     if not is_pattern or is_standard_output(pattern):
         raise InputError("Several inputs need a folder for their outputs, or a pattern such as 'maps/{name}.tif'.")
-    outputs = [_output_for(source, str(pattern)) for source in sources]
-    for index, output in enumerate(outputs):
-        if output in outputs[:index]:
-            raise InputError(
-                f"{sources[outputs.index(output)]} and {sources[index]} would both be written to {output}."
-            )
-        check_not_an_input(output, *sources, *other_inputs)
-    return outputs
+    made_from: dict[Path, PathLike] = {}
+    for source in sources:
+        if (output := _output_for(source, str(pattern))) in made_from:
+            raise InputError(f"{made_from[output]} and {source} would both be written to {output}.")
+        made_from[output] = source
+    check_not_inputs(made_from, (*sources, *other_inputs))
+    return list(made_from)
 
 
 def _output_for(source: PathLike, pattern: str) -> Path:

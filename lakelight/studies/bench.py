@@ -100,6 +100,10 @@ class Bench:
             runs.append((kind, processor, {algorithm.product: algorithm.name + algorithm.scored}))
         return runs
 
+    @cached_property
+    def unperturbed(self) -> list[Outcome]:
+        return list(self.outcomes(self.waters, {}))
+
     def outcomes(self, waters: Waters, sizes: Sizes) -> Iterator[Outcome]:
         spectra = Spectra(self.spectra(waters, sizes), self.bands)
         for label, runs in self._runs.items():

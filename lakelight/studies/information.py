@@ -24,6 +24,7 @@ class Information:
         self._posterior = Posterior(
             bench.bands, plan(optics=study.retrieval, noise=study.retrieval_noise)[0].assumptions
         )
+        self._at_fitted_bands = Posterior(self._posterior.bands, self._posterior.assumptions)
         self._component = self._posterior.components_of(study.retrieval.pooled)[0]
         self._medians = {name: np.exp(np.median(bench.waters.states[INDEX[name]])) for name in CONSTITUENTS}
         self._products = {
@@ -35,8 +36,9 @@ class Information:
 
     def _seen(self, **changes: Array) -> tuple[Observations, Array]:
         posterior, states = self._posterior, self._posterior.optics.typical(self._medians | changes)
-        fitted = Posterior(posterior.bands, posterior.assumptions)
-        return fitted.observe(Spectra(posterior.models[False].rrs(states), posterior.bands).screened()), states
+        return self._at_fitted_bands.observe(
+            Spectra(posterior.models[False].rrs(states), posterior.bands).screened()
+        ), states
 
     def _from_spectrum(self, seen: Observations, states: Array) -> Array:
         """The precision that the spectrum adds, (rows, free, free)."""

@@ -27,11 +27,10 @@ def _scores(outcome: Outcome, truth: Array) -> dict[str, float]:
 
 def responses(bench: Bench, progress: Progress) -> Iterator[dict[str, Any]]:
     """Scores against the truth, and the median `change` and signed `drift` from the unperturbed result, in percent."""
-    unperturbed = list(bench.outcomes(bench.waters, {}))
     cases = [(name, size) for name, sizes in bench.study.perturbations.items() for size in sizes]
     for name, size in [(NONE, None), *cases]:
-        outcomes = unperturbed if name == NONE else bench.outcomes(bench.waters, {name: size})
-        for outcome, before in zip(outcomes, unperturbed, strict=True):
+        outcomes = bench.unperturbed if name == NONE else bench.outcomes(bench.waters, {name: size})
+        for outcome, before in zip(outcomes, bench.unperturbed, strict=True):
             moved = metrics.score(outcome.results, "value", before.results["value"])
             scores = _scores(outcome, bench.waters.truth[outcome.product])
             yield (
@@ -45,7 +44,7 @@ def responses(bench: Bench, progress: Progress) -> Iterator[dict[str, Any]]:
 
 def ranking(bench: Bench) -> Iterator[dict[str, Any]]:
     """Unperturbed scores, over all waters and in each third of the true value."""
-    for outcome in bench.outcomes(bench.waters, {}):
+    for outcome in bench.unperturbed:
         truth = bench.waters.truth[outcome.product]
         edges = np.nanquantile(truth, [0, 1 / 3, 2 / 3, 1])
         spans = [(edges[0], edges[-1]), *pairwise(edges)]
