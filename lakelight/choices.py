@@ -155,7 +155,7 @@ def parse_names(given: str | Iterable[str]) -> tuple[str, ...]:
 
 def parse_pairs(items: Iterable[str]) -> dict[str, str]:
     """`name=value` items, which may also be joined by commas. A bare name has an empty value."""
-    pairs = (part.partition("=") for item in items for part in item.split(","))
+    pairs = (part.partition("=") for part in parse_names(items))
     return {name.strip(): value.strip() for name, _, value in pairs}
 
 

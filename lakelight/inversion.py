@@ -15,7 +15,6 @@ from inversions.retrieval import Retriever, Solver
 from inversions.spectra import Spectra
 from inversions.units import likelier_quantity
 from lakelight.choices import Bottom, OpticsLike, load_optics, parse_range, with_bottom
-from lakelight.files import is_path
 from lakelight.messages import listed, log, plural
 from lakelight.reading import Reading
 from rtcore.bands import Bands
@@ -135,13 +134,11 @@ def plan(
     method = method or ("lsq" if lut is None else "lut")
     choose("method", method, METHODS)
     if lut is not None:
-        from lut.table import LookupTable, recipe_of
+        from lut.table import as_table, recipe_of
 
         if method != "lut":
             raise InputError(f"A look-up table is for the method lut, not {method}. Leave one of them out.")
-        if not (is_path(lut) or isinstance(lut, LookupTable)):
-            raise InputError("lut must be a table's file, or a LookupTable.")
-        lut = lut if isinstance(lut, LookupTable) else LookupTable(lut)
+        lut = as_table(lut)
         optics = optics or recipe_of(lut).optics
     fit_depth = isinstance(depth, str) and depth == "fit"
     chosen, cover = with_bottom(load_optics(optics), bottom)

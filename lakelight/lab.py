@@ -9,7 +9,7 @@ import pandas as pd
 
 from inversions.matchups import Matchups
 from lakelight.messages import log, plural
-from lakelight.tables.cells import column, labels, numbers
+from lakelight.tables.cells import column, labels, numbers, only_column
 from lakelight.tables.read import Table
 from rtcore.errors import InputError, choose
 from rtcore.typing import Array
@@ -127,9 +127,7 @@ def _split_header(header: object, kind: Measurement) -> tuple[bool, str | None]:
 
 def _usual_column(columns: pd.DataFrame, name: str, fix: str) -> str | None:
     found = [header for header in columns.columns if _split_header(header, MEASUREMENTS[name])[0]]
-    if len(found) > 1:
-        raise InputError(f"Both '{found[0]}' and '{found[1]}' could hold {name}. {fix}")
-    return found[0] if found else None
+    return only_column(found, name, fix)
 
 
 def _unit_of(header: object, name: str, unit: str | None, fix: str) -> tuple[str, float]:

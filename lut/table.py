@@ -115,6 +115,14 @@ class LookupTable:
         return result
 
 
+def as_table(lut: object) -> LookupTable:
+    if isinstance(lut, LookupTable):
+        return lut
+    if not isinstance(lut, str | os.PathLike):
+        raise InputError("lut must be a table's file, or a LookupTable.")
+    return LookupTable(lut)
+
+
 def recipe_of(table: LookupTable) -> Recipe:
     return table._recipe
 

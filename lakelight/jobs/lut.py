@@ -23,7 +23,7 @@ from lakelight.tasks import on_cluster
 from lut.axes import DEFAULT_AXES, DEFAULT_DEPTHS, Axis
 from lut.build import build
 from lut.recipe import Recipe
-from lut.table import VERSION, LookupTable, describe_size, interpolation_errors, recipe_of
+from lut.table import VERSION, LookupTable, as_table, describe_size, interpolation_errors, recipe_of
 from rtcore.document import Section
 from rtcore.errors import InputError
 from rtcore.exact.engine import Exact
@@ -88,7 +88,7 @@ def lut_build(
 
 def lut_info(lut: PathLike | LookupTable) -> dict[str, Any]:
     """A table's size, bands, optics and axes, and its interpolation error in percent midway between nodes."""
-    opened = lut if isinstance(lut, LookupTable) else LookupTable(lut)
+    opened = as_table(lut)
     recipe, errors = recipe_of(opened), 100 * interpolation_errors(opened)
     if np.median(errors) > _COARSE_PERCENT:
         log.info("This table is coarse for interpolation: add nodes. A search allows for the spacing in its intervals.")

@@ -66,6 +66,13 @@ def column(frame: pd.DataFrame, name: str) -> pd.Series:
     return frame.iloc[:, matches[0]]
 
 
+def only_column(found: list[str], name: str, fix: str) -> str | None:
+    """The one among the columns that could hold `name`, if there is any."""
+    if len(found) > 1:
+        raise InputError(f"Both '{found[0]}' and '{found[1]}' could hold {name}. {fix}")
+    return found[0] if found else None
+
+
 def labels(cells: pd.Series) -> Array:
     return np.array([str(cell).strip() for cell in cells], str)
 

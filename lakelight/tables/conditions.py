@@ -8,7 +8,7 @@ import pandas as pd
 from lakelight import headers
 from lakelight.messages import log, plural
 from lakelight.reading import Reading
-from lakelight.tables.cells import column, numbers
+from lakelight.tables.cells import column, numbers, only_column
 from rtcore.conditions import LIMITS, Conditions, within_limits
 from rtcore.errors import InputError, choose
 from rtcore.typing import Array, Number
@@ -30,11 +30,7 @@ _USUAL_NAMES = {
 def usual_column(columns: pd.DataFrame, name: str) -> str | None:
     """The column that has this very name, or else the only one with a usual name for it."""
     found = [each for each in columns.columns if re.fullmatch(_USUAL_NAMES[name], headers.split_unit(each)[0].lower())]
-    if name in found:
-        return name
-    if len(found) > 1:
-        raise InputError(f"Both '{found[0]}' and '{found[1]}' could hold {name}. Name the right one {name}.")
-    return found[0] if found else None
+    return name if name in found else only_column(found, name, f"Name the right one {name}.")
 
 
 def by_row(value: Number, columns: pd.DataFrame) -> Number:
