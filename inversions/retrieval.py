@@ -14,10 +14,10 @@ from inversions.extras.error_parts import error_parts
 from inversions.extras.optical import by_band, optical_columns, optical_intervals, term_covariance
 from inversions.extras.phycocyanin import Phycocyanin
 from inversions.flags import Flag
-from inversions.posterior.mixture import DEPTH, Observations
+from inversions.posterior.mixture import Observations
+from inversions.shallow.lone import Bed, canopy_results, lone_bed
 from inversions.solvers.estimate import ESTIMATED, Estimate, Solver, total
-from inversions.solvers.marquardt import LOWEST_KD
-from inversions.solvers.quantiles import quantiles
+from inversions.solvers.quantiles import SUFFIXES, interval, quantiles
 from inversions.spectra import Spectra, flat_excess
 from rtcore.bands import Bands
 from rtcore.correction import FEATURES, corrected
@@ -30,8 +30,8 @@ from rtcore.terms import CONSTITUENTS, INDEX, N_TERMS, NUISANCE_TERMS, OWN_CONST
 from rtcore.typing import Array
 from rtcore.water.reflectance import LOWEST_SUN
 
-SUFFIXES = ("", "_p05", "_p95")
 ERROR_PARTS = "error_parts"
+EVIDENCE = "evidence of the bottom"  # a result only while there are several to choose from
 EXTRAS = {
     "iops": "absorption and backscattering by constituent, at each band, with intervals",
     "kd": "Kd at each band, and the euphotic depth",
@@ -47,7 +47,6 @@ POOR_MISFIT, _ALIEN_MISFIT = 4.0, 10.0
 _MOSTLY_PRIOR = 0.8  # of the prior's standard deviation
 _USELESS_WIDTH = 70.0  # between an interval's ends; nine in ten of the world's lakes span about this in CDOM
 _VISIBLE_SHARE = 0.1
-_SEEN_WITHIN, _SEEN_ODDS = 1.5, 0.95  # a depth is given if it is this surely within so many attenuation lengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +112,6 @@ class Retriever:
         self._phycocyanin = Phycocyanin(self.posterior) if "phycocyanin" in extras else None
         components = self.posterior.components
         self._prior_variances = np.diag(self.posterior.optics.pooled.covariance)
-        self._shallow = np.array([component.shallow for component in components])
         self._transfers = {
             name: np.array([each.water.transfer.get(name, Transfer()) for each in components], np.float32).T
             for name in PRODUCTS
@@ -128,21 +126,30 @@ class Retriever:
     def _retrieve(self, spectra: Spectra) -> Retrieval:
         spectra = self.posterior.screened(spectra)
         observations = self.posterior.observe(spectra)
-        estimate = self.solver(observations)
+        return self.report(spectra, observations, self.solver(observations))
+
+    def report(
+        self, spectra: Spectra, observations: Observations, estimate: Estimate, bed: Bed | None = None
+    ) -> Retrieval:
+        """For screened spectra. If depth is retrieved and no `bed` is given, that comes from the estimate too."""
         weights, state = estimate.weights(), estimate.of_heaviest(estimate.mean)[:N_TERMS]
         values: dict[str, Array] = {}
         flags = spectra.flags | estimate.of_heaviest(estimate.flags) | self._judge_spectra(observations)
         logs = {name: self._log_quantiles(name, estimate, weights) for name in PRODUCTS}
         correct = self._corrector(logs)
         for name in PRODUCTS:
-            values |= _interval(name, np.exp(np.minimum(correct(name, logs[name]), 50)))
+            values |= interval(name, np.exp(np.minimum(correct(name, logs[name]), 50)))
         if own := self.posterior.optics.physics.constituent:
-            values |= _interval(own.name, _term_quantiles(OWN_CONSTITUENT, estimate, weights))
+            values |= interval(own.name, estimate.term_quantiles(OWN_CONSTITUENT, weights))
         flags |= Flag.MOSTLY_PRIOR.where(self._is_mostly_prior(estimate, values))
         if self.posterior.assumptions.fit_depth:
-            flags |= self._add_bottom(values, estimate, weights)
+            bed = bed or lone_bed(self.posterior, estimate, weights)
+            values, flags = values | bed.results(), flags | bed.flags()
         else:
             flags |= Flag.BOTTOM_VISIBLE.where(self._shows_bottom(state, observations))
+        values |= canopy_results(self.posterior, estimate, weights, state)
+        if self.posterior.assumptions.beds:
+            values[EVIDENCE] = estimate.log_evidence()
         values["misfit"] = estimate.of_heaviest(estimate.misfit)
         flags |= Flag.POOR_FIT.where(values["misfit"] > POOR_MISFIT)
         flags |= Flag.UNKNOWN_WATER.where(values["misfit"] > _ALIEN_MISFIT)
@@ -220,16 +227,6 @@ class Retriever:
             visible[visible] = properties["bottom_share"].max(axis=1) > _VISIBLE_SHARE
         return visible
 
-    def _add_bottom(self, values: dict[str, Array], estimate: Estimate, weights: Array) -> Array:
-        """Add depth and cover where the bottom is seen, and return the flags that say whether it is."""
-        near = estimate.mean[:, DEPTH] + estimate.mean[:, LOWEST_KD] < np.log(_SEEN_WITHIN)
-        over_bottom = weights * self._shallow[estimate.component]
-        seen = total(over_bottom * near) > _SEEN_ODDS
-        over_bottom /= np.maximum(total(over_bottom), 1e-9)
-        for name in ("depth", "plant_cover", "sand_share"):
-            values |= _interval(name, np.where(seen, _term_quantiles(name, estimate, over_bottom), np.nan))
-        return Flag.BOTTOM_VISIBLE.where(seen) | Flag.BOTTOM_UNSEEN.where(~seen)
-
     @cached_property
     def _output_model(self) -> Model:
         """A state of deep water has its bottom out of reach, so one model serves all."""
@@ -238,7 +235,7 @@ class Retriever:
     def _extras(self, estimate: Estimate, weights: Array, state: Array, observations: Observations) -> dict[str, Array]:
         state, conditions, values = state.astype(float), observations.conditions, {}
         if "terms" in self.extras:
-            values = {name: _term_quantiles(name, estimate, weights)[0] for name in NUISANCE_TERMS}
+            values = {name: estimate.term_quantiles(name, weights)[0] for name in NUISANCE_TERMS}
             names = np.array([component.water.name for component in self.posterior.components], object)
             values["water_type"] = names[estimate.of_heaviest(estimate.component)]
         if {"iops", "kd"} & set(self.extras):
@@ -265,15 +262,6 @@ def _sizes(observations: Observations) -> tuple[Array, Array]:
     water, count = observations.residuals.water, np.maximum(observations.band_counts, 1)
     residual, own = (total(np.nan_to_num(each) ** 2) / count for each in (observations.as_given() - water, water))
     return np.sqrt(residual, dtype=np.float32), np.sqrt(own)
-
-
-def _interval(name: str, levels: Array) -> dict[str, Array]:
-    return {name + suffix: level for suffix, level in zip(SUFFIXES, levels, strict=True)}
-
-
-def _term_quantiles(name: str, estimate: Estimate, weights: Array) -> Array:
-    encoded = quantiles(weights, estimate.mean[:, INDEX[name]], estimate.variance[:, INDEX[name]])
-    return TERMS[name].decode(np.clip(encoded, -50, 50))
 
 
 def _blank(values: Array) -> str | float:

@@ -41,6 +41,7 @@ class Spectra:
 
     `uncertainty` is its standard deviation, NaN where unknown. `depth` is the water's, in m; NaN means deep.
     `flags` are those that reading raised. With `air` they were seen through the atmosphere, and `rrs` is rhot / pi.
+    `pixels` (rows, 2) is each one's row and column in its scene, where that matters.
     """
 
     rrs: Array
@@ -50,6 +51,7 @@ class Spectra:
     depth: Number = np.nan
     flags: Number = 0
     air: Overhead | None = None
+    pixels: Array | None = None
 
     def __len__(self) -> int:
         return len(self.rrs)
@@ -63,6 +65,7 @@ class Spectra:
             self.depth[rows] if np.ndim(self.depth) else self.depth,
             self.flags[rows] if np.ndim(self.flags) else self.flags,
             self.air and self.air.take(rows),
+            None if self.pixels is None else self.pixels[rows],
         )
 
     def sharing(self, shared: Array) -> "Spectra":
@@ -126,4 +129,5 @@ def concatenated(parts: Sequence[Spectra]) -> Spectra:
         joined([part.depth for part in parts]),
         joined([part.flags for part in parts]),
         Overhead({name: joined([air[name] for air in airs]) for name in airs[0]}) if airs else None,
+        joined([part.pixels for part in parts]),
     )

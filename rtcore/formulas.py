@@ -4,6 +4,7 @@ It runs on NumPy arrays as it stands, on `Dual` numbers for derivatives, and is 
 """
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ from rtcore.typing import Number
 from rtcore.water import attenuation, constituents, pure, reflectance, shallow
 from rtcore.water.reflectance import DeepModel, Geometry, Iops
 from rtcore.water.shallow import ShallowModel
+
+_LEAST_WATER = 0.01  # m over plants that reach the surface
 
 
 class Formulas(NamedTuple):
@@ -78,11 +81,34 @@ def inherent_properties(state: State, node: Node, medium: Medium) -> Iops:
     return Iops(a + medium.water_absorption, medium.water_backscattering, bbp)
 
 
-def shallow_parts(formulas: Formulas, iops: Iops, medium: Medium, depth: Number, albedo: Number) -> shallow.Parts:
-    """The column's and the bottom's part of subsurface rrs."""
+class Floor(NamedTuple):
+    """The bed's depth and albedo, and the same for the top of the plants, which hide their share of it."""
+
+    depth: Number
+    albedo: Number
+    plant_cover: Number
+    canopy_depth: Number
+    plant_albedo: Number
+
+
+def floor_of(state: State, node: Node) -> Floor:
+    of_plants = np.minimum(state.bottom_brightness * node.plants, 1.0)
+    canopy_depth = np.maximum(state.depth - state.canopy_height, np.minimum(state.depth, _LEAST_WATER))
+    return Floor(state.depth, bottom_albedo(state, node), state.plant_cover, canopy_depth, of_plants)
+
+
+def shallow_parts(formulas: Formulas, iops: Iops, medium: Medium, floor: Floor) -> shallow.Parts:
+    """The column's and the bottom's part of subsurface rrs. Tall plants act as a bottom at the depth of their top."""
     deep = formulas.deep.below(iops, medium.geometry, medium.coefficients)
     assert formulas.shallow is not None
-    return formulas.shallow.formula(deep, iops, medium.geometry, depth, albedo)
+    over = partial(formulas.shallow.formula, deep, iops, medium.geometry)
+    flat, raised, lying = (
+        over(floor.depth, floor.albedo),
+        over(floor.canopy_depth, floor.plant_albedo),
+        over(floor.depth, floor.plant_albedo),
+    )
+    column, bottom = (flat[part] + floor.plant_cover * (raised[part] - lying[part]) for part in (0, 1))
+    return column, bottom
 
 
 def rrs(formulas: Formulas, state: State, node: Node, medium: Medium) -> Number:
@@ -91,15 +117,12 @@ def rrs(formulas: Formulas, state: State, node: Node, medium: Medium) -> Number:
     def over_deep(a: Number, bbw: Number, bbp: Number) -> Number:
         return formulas.deep.above(Iops(a, bbw, bbp), medium.geometry, medium.coefficients)
 
-    def over_bottom(a: Number, bbw: Number, bbp: Number, depth: Number, albedo: Number) -> Number:
-        column, bottom = shallow_parts(formulas, Iops(a, bbw, bbp), medium, depth, albedo)
+    def over_bottom(a: Number, bbw: Number, bbp: Number, *floor: Number) -> Number:
+        column, bottom = shallow_parts(formulas, Iops(a, bbw, bbp), medium, Floor(*floor))
         return reflectance.to_above_surface(column + bottom)
 
     iops = inherent_properties(state, node, medium)
-    if formulas.shallow:
-        elastic = through(over_bottom, *iops, state.depth, bottom_albedo(state, node))
-    else:
-        elastic = through(over_deep, *iops)
+    elastic = through(over_bottom, *iops, *floor_of(state, node)) if formulas.shallow else through(over_deep, *iops)
     return elastic + constituents.fluorescence(state, node) + state.glint
 
 

@@ -83,8 +83,7 @@ class Model:
         iops = formulas.inherent_properties(state, node, medium)
         on_nodes = self._properties_on_nodes(state, node, medium)
         if self.shallow:
-            albedo = formulas.bottom_albedo(state, node)
-            column, bottom = formulas.shallow_parts(self.formulas, iops, medium, state.depth, albedo)
+            column, bottom = formulas.shallow_parts(self.formulas, iops, medium, formulas.floor_of(state, node))
             on_nodes["bottom_share"] = np.clip(bottom / (column + bottom), 0, 1)
         return {name: self.to_bands(np.broadcast_to(value, iops.a.shape)) for name, value in on_nodes.items()}
 

@@ -15,6 +15,8 @@ from rtcore.water import reflectance, shallow, shapes
 from rtcore.water.reflectance import DeepModel
 from rtcore.water.shallow import ShallowModel
 
+_BOTTOM_HIDDEN = 700.0  # nm; past this the water hides nearly any bottom, so an albedo keeps its last value
+
 
 class OwnSpectrum(NamedTuple):
     """What a user's spectrum stands for, and the terms whose priors it replaces."""
@@ -85,7 +87,8 @@ class Physics:
             grid, *both = spectra_of(self.constituent)
             curves[self.constituent.name] = grid, np.sum([each / each.max() for each in both if each.any()], axis=0)
         for name, (grid, values) in curves.items():
-            beyond = (wavelengths < grid[0] - 10) | ((wavelengths > grid[-1] + 10) & (values[-1] > 0.05 * values.max()))
+            may_end = values[-1] <= 0.05 * values.max() or (name == "bottom" and grid[-1] >= _BOTTOM_HIDDEN)
+            beyond = (wavelengths < grid[0] - 10) | ((wavelengths > grid[-1] + 10) & (not may_end))
             if beyond.any():
                 raise InputError(
                     f"The {name} spectrum covers {grid[0]:g}-{grid[-1]:g} nm, but {wavelengths[beyond][0]:g} nm "

@@ -111,7 +111,7 @@ def particle_backscattering(
 
 def bottom_albedo(wavelength: ArrayLike, bottom: str) -> Array:
     """The albedo, from 0 to 1, of a generic lake bed of `sand`, `mud` or `plants`, at wavelengths in nm."""
-    return choose("bottom", bottom, bottoms.BOTTOMS)(wavelengths_within_model(wavelength))
+    return choose("bottom", bottom, bottoms.ALBEDOS)(wavelengths_within_model(wavelength))
 
 
 def _pure_water(wavelength: ArrayLike, temperature: ArrayLike, salinity: ArrayLike) -> tuple[Array, ...]:

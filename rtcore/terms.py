@@ -65,6 +65,7 @@ class State(NamedTuple):
     plant_cover: Number
     sand_share: Number
     bottom_brightness: Number
+    canopy_height: Number
 
 
 TERMS: dict[str, Term] = State(
@@ -86,6 +87,7 @@ TERMS: dict[str, Term] = State(
     plant_cover=Term("logit", 0.3, 1.5, "1", "share of the bottom under plants"),
     sand_share=Term("logit", 0.3, 1.5, "1", "share of the bare bottom that is sand, not mud"),
     bottom_brightness=Term("log", 1.0, 0.25, "1", "scale on the bottom's albedo"),
+    canopy_height=Term("log", 0.0, 1.0, "m", "height of the plants above the bed (unvalidated)"),
 )._asdict()
 
 INDEX = {name: index for index, name in enumerate(TERMS)}
@@ -97,6 +99,7 @@ CONSTITUENTS = ("chl", "tsm", "cdom")
 WATER_TERMS = State._fields[:N_WATER_TERMS]
 NUISANCE_TERMS = WATER_TERMS[len(CONSTITUENTS) :]
 BOTTOM_TERMS = State._fields[INDEX["depth"] :]
+CANOPY = "canopy_height"
 MUD = {"plant_cover": 0.0, "sand_share": 0.0}  # the bottom that is simulated when none is named
 
 

@@ -3,27 +3,15 @@
 import numpy as np
 
 from inversions.air.terms import AIR_TERMS, GLINT, LAND, OF_AEROSOL, OF_PLACE, AirPrior, decode, encode, slopes_at
+from inversions.tiles import smoothed
 from rtcore.typing import Array
 
-_BLUR = 0.8  # tiles
-_OF_SCENE = 0.25  # the whole scene counts in each tile as this many pixels
 _WATERS = 2.0  # a tile's pixels share their errors, so together they count as this many
 _WITHIN_TILE = np.array([0.08, 0.15, 0.15])  # how much the aerosol's encoded terms still vary
 _DOUBTFUL_MISFIT, _HOPELESS = 4.0, 1e5
 _LEAST_SPREAD, _SPREAD_SHARE = np.array([0.0005, 0.015]), 0.5  # of a pixel's own glint and shore
 _MOST_LAND = 0.99
 _LOWER = np.tril_indices(3)
-
-
-def smoothed(values: Array, weights: Array, tiles: Array, shape: tuple[int, int]) -> Array:
-    """The weighted mean of the rows' values (rows, values) around each tile: (*shape, values)."""
-    from scipy.ndimage import gaussian_filter
-
-    sums = np.zeros((*shape, values.shape[1] + 1))
-    np.add.at(sums, tuple(tiles.T), np.column_stack([values * weights[:, None], weights]))
-    whole = sums.sum(axis=(0, 1))
-    sums = gaussian_filter(sums, (_BLUR, _BLUR, 0), mode="constant") + _OF_SCENE * whole / max(whole[-1], 1e-12)
-    return sums[..., :-1] / np.maximum(sums[..., -1:], 1e-12)
 
 
 def pooled_air(

@@ -15,6 +15,7 @@ from rtcore.typing import Array
 from rtcore.wording import abridged
 
 UNITS = {"chl": "mg/m3", "tsm": "g/m3", "cdom": "1/m", "kd490": "1/m", "secchi": "m", "pc": "mg/m3", "turbidity": "FNU"}
+UNITS |= {"depth": "m"}
 _DENSE_NM = 10.1  # a spectrum sampled this closely is interpolated
 
 Results = Array | Mapping[str, Array]

@@ -8,8 +8,8 @@ import numpy as np
 
 from inversions.calibration.correcting import feature_logs, learn_reach
 from inversions.calibration.matchups import Matchups
-from inversions.retrieval import SUFFIXES, Retrieval, rows_of
-from inversions.solvers.quantiles import REACH
+from inversions.retrieval import Retrieval, rows_of
+from inversions.solvers.quantiles import REACH, SUFFIXES
 from rtcore.correction import corrected
 from rtcore.optics import Optics, Transfer
 from rtcore.typing import Array

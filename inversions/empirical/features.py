@@ -1,4 +1,4 @@
-"""What a regression sees of a spectrum: band indices, factor scores, or shares of end-members.
+"""What a regression sees of a spectrum: band indices, factor scores, shares of end-members, or a bottom's light.
 
 Each kind is learned from training spectra (bands, rows), computes (rows, features) from Rrs at its `wavelengths`,
 and is plain data.
@@ -15,6 +15,7 @@ from rtcore.errors import InputError, choose
 from rtcore.typing import Array
 
 _EXPLAINED = 0.95
+_THROUGH_WATER = (490.0, 560.0, 665.0)  # nm
 
 
 class Indices(NamedTuple):
@@ -172,5 +173,34 @@ class Shares(NamedTuple):
         return cls(section.array("wavelengths"), section.array("endmembers", (None, len(section.array("wavelengths")))))
 
 
-Features = Indices | Factors | Shares
-FEATURES: dict[str, Any] = {"indices": Indices, "factor": Factors, "unmixing": Shares}
+class OverDeep(NamedTuple):
+    """The logarithm of what each band has over deep water, which is linear in depth (Lyzenga 1978, 1985)."""
+
+    wavelengths: Array
+    deep: Array  # Rrs in 1/sr
+
+    @classmethod
+    def learn(cls, rrs: Array, at: Array) -> "OverDeep":
+        """In blue, green and red. Deep water is taken as a little darker than the darkest training spectrum."""
+        chosen = np.unique(np.abs(at[:, None] - _THROUGH_WATER).argmin(axis=0))
+        darkest = rrs[chosen].min(axis=1)
+        return cls(at[chosen], darkest - (np.median(rrs[chosen], axis=1) - darkest) / 2 - 1e-6)
+
+    def __call__(self, rrs: Array) -> tuple[Array, dict[str, Array]]:
+        with np.errstate(all="ignore"):
+            return np.log(rrs.T - self.deep), {}
+
+    def names(self) -> list[str]:
+        return [f"ln[Rrs({nm:g}) {-deep:+.5f}]" for nm, deep in zip(self.wavelengths, self.deep, strict=True)]
+
+    def to_data(self) -> dict[str, Any]:
+        return {name: rounded(value, 9) for name, value in self._asdict().items()}
+
+    @classmethod
+    def from_data(cls, data: Any) -> "OverDeep":
+        section = Section(data, ("kind", *cls._fields), "features")
+        return cls(section.array("wavelengths"), section.array("deep", section.array("wavelengths").shape))
+
+
+Features = Indices | Factors | Shares | OverDeep
+FEATURES: dict[str, Any] = {"indices": Indices, "factor": Factors, "unmixing": Shares, "lyzenga": OverDeep}

@@ -9,7 +9,7 @@ import numpy as np
 from rtcore.errors import InputError, choose
 from rtcore.typing import Array
 
-_PEAK_WINDOW = (680.0, 730.0)
+_USUAL_BANDS = {"peak-position": (680.0, 730.0), "stumpf": (490.0, 560.0)}
 _MOST_CANDIDATES = 60_000
 
 
@@ -36,10 +36,16 @@ KINDS = {
     "three-band": Kind(3, lambda r, nm: (1 / r[0] - 1 / r[1]) * r[2], "[1/Rrs({}) - 1/Rrs({})] Rrs({})"),
     "log-sum": Kind(2, lambda r, nm: np.log(r[0] + r[1]), "ln[Rrs({}) + Rrs({})]", rising=True),
     "log-ratio": Kind(2, lambda r, nm: np.log(r[0] / r[1]), "ln[Rrs({}) / Rrs({})]", rising=True),
+    "stumpf": Kind(2, lambda r, nm: stumpf_ratio(r[0], r[1]), "ln[1000 pi Rrs({})] / ln[1000 pi Rrs({})]", rising=True),
     "peak-position": Kind(
         2, lambda r, nm: _peak_position(r, nm), "position of the peak between {} and {} nm", rising=True
     ),
 }
+
+
+def stumpf_ratio(blue: Array, green: Array) -> Array:
+    """The ratio that rises with depth over any bottom (Stumpf et al. 2003, eq. 9), from Rrs in 1/sr."""
+    return np.log(1000 * np.pi * blue) / np.log(1000 * np.pi * green)
 
 
 def _peak_position(rrs: Array, wavelengths: Array) -> Array:
@@ -78,7 +84,7 @@ class Index(NamedTuple):
             raise InputError(
                 f"Cannot read the model '{text}'. Give {count} different wavelengths, as {name}:{example}, or none."
             )
-        return cls(name, at or (_PEAK_WINDOW if name == "peak-position" else ()))
+        return cls(name, at or _USUAL_BANDS.get(name, ()))
 
     def describe(self) -> str:
         shown = (self.wavelengths[0], self.wavelengths[-1]) if self.kind == "peak-position" else self.wavelengths

@@ -9,7 +9,7 @@ import numpy as np
 from inversions.algorithms.declare import Algorithm
 from inversions.algorithms.lakes import KD_WAVELENGTHS, kd_ratio
 from inversions.calibration.folds import splits
-from inversions.empirical.model import FORMAT, VERSION
+from inversions.empirical.model import FORMAT
 from inversions.empirical.regression import reach_of
 from rtcore.document import Section, rounded
 from rtcore.errors import InputError
@@ -75,7 +75,7 @@ class KdShape:
 
     def to_document(self) -> dict[str, Any]:
         shape = dict(zip(_KEYS, rounded([*self.line, self.reach], 9), strict=True))
-        return {"format": FORMAT, "version": VERSION, "name": self.name, "source": self.source, KD_SHAPE: shape}
+        return {"format": FORMAT, "version": 1, "name": self.name, "source": self.source, KD_SHAPE: shape}
 
     @classmethod
     def from_document(cls, data: Mapping[str, Any]) -> "KdShape":

@@ -8,7 +8,7 @@ import numpy as np
 
 from inversions.algorithms.declare import UNITS, Algorithm, distinct_needs
 from inversions.calibration.folds import splits
-from inversions.empirical.features import FEATURES, Factors, Features, Indices, Shares
+from inversions.empirical.features import FEATURES, Factors, Features, Indices, OverDeep, Shares
 from inversions.empirical.indices import KINDS, Index, correlations
 from inversions.empirical.regression import FORMS, Regression, on_scale, reach_of
 from inversions.spectra import Spectra
@@ -16,10 +16,12 @@ from rtcore.document import Section, rounded
 from rtcore.errors import InputError, choose
 from rtcore.typing import Array
 
-FORMAT, VERSION = "lakelight-model", 1
+FORMAT, VERSION = "lakelight-model", 2  # the second adds the models of depth
 _NEARLY_ALL = 0.85  # a band is used only if this share of the rows has it
 _SHORTHANDS = {"jin": ("ratio", "ratio"), "tassan": ("log-sum:555/670", "log-ratio:490/555")}
-MODELS = (*KINDS, *_SHORTHANDS, "factor", "unmixing")
+_OF_WHOLE = ("factor", "unmixing", "lyzenga")
+MODELS = (*KINDS, *_SHORTHANDS, *_OF_WHOLE)
+OF_DEPTH = ("stumpf", "lyzenga")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +44,17 @@ class EmpiricalModel:
     def equation(self) -> str:
         return self.regression.equation(self.target, self.features.names())
 
+    def _is_of_depth(self) -> bool:
+        indices = self.features.indices if isinstance(self.features, Indices) else ()
+        has_ratio = any(index.kind in OF_DEPTH for index in indices)
+        return has_ratio or isinstance(self.features, OverDeep) or self.target == "depth"
+
     def to_document(self) -> dict[str, Any]:
         kind = next(name for name, cls in FEATURES.items() if isinstance(self.features, cls))
         form, coefficients, leverage, reach = self.regression
         return {
             "format": FORMAT,
-            "version": VERSION,
+            "version": VERSION if self._is_of_depth() else 1,
             "name": self.name,
             "source": self.source,
             "target": self.target,
@@ -91,9 +98,9 @@ class Learner:
     ) -> None:
         for name in models:
             choose("model", name.partition(":")[0], dict.fromkeys(MODELS))
-        self.whole = next((name for name in models if name in ("factor", "unmixing")), None)
+        self.whole = next((name for name in models if name in _OF_WHOLE), None)
         if not models or (self.whole and len(models) > 1):
-            raise InputError("Give one or more indices, or factor or unmixing on its own.")
+            raise InputError("Give one or more indices, or factor, unmixing or lyzenga on its own.")
         self.form = form or ("exponential" if "tassan" in models else "linear")
         choose("form", self.form, FORMS)
         if np.ptp(measured) == 0:
@@ -140,6 +147,8 @@ class Learner:
         features: Features
         if self.whole == "factor":
             features = Factors.learn(rrs, self.at, target)
+        elif self.whole == "lyzenga":
+            features = OverDeep.learn(rrs, self.at)
         elif self.whole == "unmixing":
             features = Shares.learn(rrs, self.at, self._endmembers)
         else:

@@ -29,7 +29,7 @@ from rtcore.optics import Optics, WaterType
 from rtcore.own_constituent import typical_amount
 from rtcore.paths import PathLike
 from rtcore.residual import shapes_at
-from rtcore.terms import BOTTOM_TERMS, INDEX, N_TERMS, N_WATER_TERMS, OWN_CONSTITUENT, TERMS
+from rtcore.terms import BOTTOM_TERMS, CANOPY, INDEX, N_TERMS, N_WATER_TERMS, OWN_CONSTITUENT, TERMS
 from rtcore.typing import Array, Number
 
 DEPTH, OWN = INDEX["depth"], INDEX[OWN_CONSTITUENT]
@@ -37,6 +37,7 @@ DEPTH, OWN = INDEX["depth"], INDEX[OWN_CONSTITUENT]
 # When depth is retrieved, half the prior is deep water. The rest is split into ranges, each a fit of its own.
 _DEEP_SHARE = 0.5
 _DEPTH_MEDIANS, _DEPTH_SPREAD = (0.7, 2.2, 7.0), 0.6
+_USUAL_CANOPY = 0.5  # m; the prior's median, if the plants' height is retrieved
 
 
 class Sky(NamedTuple):
@@ -50,7 +51,8 @@ class Sky(NamedTuple):
 class Assumptions:
     """What the posterior takes for granted. `bottom` fixes bottom terms; the others are retrieved.
 
-    With `sky`, the spectra come from the top of the atmosphere.
+    With `sky`, the spectra come from the top of the atmosphere. `beds` has the wavelengths and the albedo of each
+    bottom by name, if there are several to choose from.
     """
 
     optics: Optics
@@ -59,6 +61,11 @@ class Assumptions:
     fit_depth: bool = False
     bottom: Mapping[str, float] = field(default_factory=dict)
     sky: Sky | None = None
+    fit_canopy: bool = False
+    beds: Mapping[str, tuple[Array, Array]] = field(default_factory=dict)
+
+    def over_each_bed(self) -> list["Assumptions"]:
+        return [replace(self, optics=self.optics.with_spectrum("bottom", *bed)) for bed in self.beds.values()] or [self]
 
     def for_water(self, is_salt: bool) -> "Assumptions":
         return replace(self, optics=self.optics.for_water(is_salt))
@@ -208,15 +215,16 @@ class Posterior:
         """A type's components, the one for deep water first. Every type has the same ones, in the same order."""
         gain = 1 + self.error_basis @ water.error_mean
         error_covariance = self.error_basis @ water.error_covariance @ self.error_basis.T + self.unseen_error
+        fixed = {**({} if self.assumptions.fit_canopy else {CANOPY: 0.0}), **self.assumptions.bottom}
 
         def component(share: float, depth: float | None, depth_spread: float = 0.0) -> Component:
-            mean = terms.encode({**self.assumptions.bottom, "depth": depth or np.inf})[:, 0]
+            mean = terms.encode({CANOPY: _USUAL_CANOPY, **fixed, "depth": depth or np.inf})[:, 0]
             covariance = np.zeros((N_TERMS, N_TERMS))
             mean[:N_WATER_TERMS], covariance[:N_WATER_TERMS, :N_WATER_TERMS] = water.mean, water.covariance
             if own := self.optics.physics.constituent:
                 mean[OWN], covariance[OWN, OWN] = np.log(typical_amount(own)), own.spread**2
             for name in BOTTOM_TERMS if depth else ():
-                spread = depth_spread if name == "depth" else TERMS[name].spread * (name not in self.assumptions.bottom)
+                spread = depth_spread if name == "depth" else TERMS[name].spread * (name not in fixed)
                 covariance[INDEX[name], INDEX[name]] = spread**2
             free = np.flatnonzero(np.diag(covariance) > 0)
             prior = mean, free, covariance[np.ix_(free, free)]

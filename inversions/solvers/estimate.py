@@ -6,7 +6,8 @@ import numpy as np
 
 from inversions.posterior.mixture import Observations, Posterior
 from inversions.solvers.marquardt import KD490, N_QUANTITIES, SECCHI
-from rtcore.terms import INDEX
+from inversions.solvers.quantiles import quantiles
+from rtcore.terms import INDEX, TERMS
 from rtcore.typing import Array
 
 ESTIMATED = INDEX | {"kd490": KD490, "secchi": SECCHI}
@@ -43,6 +44,15 @@ class Estimate(NamedTuple):
         weights, means = self.weights(), self.mean[:, quantity]
         mean = total(weights * means)
         return mean, total(weights * (self.variance[:, quantity] + (means - mean) ** 2))
+
+    def term_quantiles(self, name: str, weights: Array) -> Array:
+        """A term's median and interval in its own unit, with the Gaussians weighted so."""
+        encoded = quantiles(weights, self.mean[:, INDEX[name]], self.variance[:, INDEX[name]])
+        return TERMS[name].decode(np.clip(encoded, -50, 50))
+
+    def log_evidence(self) -> Array:
+        """Of each row's spectrum, up to a constant that depends only on the spectrum."""
+        return np.logaddexp.reduce(self.cost / -2)
 
     def of_heaviest(self, values: Array) -> Array:
         """From (gaussians, ..., rows) to (..., rows)."""

@@ -13,7 +13,7 @@ from inversions.posterior.density import Prior, Rows
 from inversions.posterior.mixture import Component, Observations, Posterior
 from inversions.solvers import marquardt
 from inversions.solvers.estimate import Estimate
-from inversions.solvers.marquardt import COST, MISFIT, UNSETTLED, Fit, Limits, Scratch
+from inversions.solvers.marquardt import COST, MISFIT, N_QUANTITIES, UNSETTLED, Fit, Limits, Scratch
 from rtcore.jit.lanes import bind
 from rtcore.terms import CONSTITUENTS, N_TERMS
 from rtcore.typing import Array
@@ -77,7 +77,8 @@ class LeastSquares:
         scouts = posterior.components_of(replace(pooled, error_covariance=loose))
         self._scouts = [Fitter(posterior, each, np.inf) for each in scouts]
 
-    def __call__(self, observations: Observations) -> Estimate:
+    def __call__(self, observations: Observations, starts: Array | None = None) -> Estimate:
+        """`starts` (a type's components, terms, rows) take the place of the scouts' findings."""
         rows, count = Rows.of(observations), len(self._scouts)
         chosen = [np.flatnonzero(self.posterior.applies(scout.component, observations)) for scout in self._scouts]
         used = [index for index in range(len(self._fitters)) if len(chosen[index % count])] or [0]
@@ -87,13 +88,9 @@ class LeastSquares:
             index: Fit(*parts) for index, *parts in zip(used, estimate.mean, estimate.variance, summaries, strict=True)
         }
         for first in (first for first in range(count) if len(chosen[first])):
-            self._explore(
-                self._scouts[first],
-                {index: fits[index] for index in used if index % count == first},
-                rows,
-                chosen[first],
-                observations,
-            )
+            own = {index: fits[index] for index in used if index % count == first}
+            found = self._scouted(first, rows, chosen[first], observations) if starts is None else starts[first]
+            self._explore(found, own, rows, chosen[first], observations)
         costs, unsettled = summaries[:, COST], summaries[:, UNSETTLED]
         hopeless, minor = _WITH_RESIDUAL if observations.residuals else (_HOPELESS, _MINOR)
         going = costs < np.fmin.reduce(costs) + hopeless
@@ -108,16 +105,20 @@ class LeastSquares:
         estimate.flags[:] = Flag.NOT_CONVERGED.where(unsettled > 0)
         return estimate
 
+    def _scouted(self, kind: int, rows: Rows, chosen: Array, observations: Observations) -> Array:
+        """The states that fit with all types pooled."""
+        found = Fit(*(np.zeros((size, observations.size), np.float32) for size in (N_QUANTITIES, N_QUANTITIES, 3)))
+        found.mean[:N_TERMS] = self.posterior.prior_states(self._scouts[kind].component, observations.depth)
+        self._scouts[kind](_SCOUT, rows, chosen, found)
+        return found.mean
+
     def _explore(
-        self, scout: Fitter, fits: dict[int, Fit], rows: Rows, chosen: Array, observations: Observations
+        self, found: Array, fits: dict[int, Fit], rows: Rows, chosen: Array, observations: Observations
     ) -> None:
-        """Fit all types pooled. From there, take a few steps in each type that is not too far away."""
-        found = Fit(*(np.zeros_like(each) for each in next(iter(fits.values()))))
-        found.mean[:N_TERMS] = self.posterior.prior_states(scout.component, observations.depth)
-        scout(_SCOUT, rows, chosen, found)
-        distances = np.array([self._fitters[index].distance(found.mean) for index in fits])
+        """From these states, take a few steps in each type that is not too far away."""
+        distances = np.array([self._fitters[index].distance(found) for index in fits])
         for (index, fit), near in zip(fits.items(), ~(distances > distances.min(axis=0) + _TOO_FAR), strict=True):
             fitter = self._fitters[index]
             fit.mean[:N_TERMS] = self.posterior.prior_states(fitter.component, observations.depth)
-            fit.mean[fitter.component.free] = found.mean[fitter.component.free]
+            fit.mean[fitter.component.free] = found[fitter.component.free]
             fitter(_TRIAL, rows, chosen[near[chosen]], fit)

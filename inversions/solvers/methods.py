@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from inversions.posterior.mixture import Posterior
 from inversions.solvers.estimate import Solver
+from inversions.solvers.evolution import Evolution
 from inversions.solvers.least_squares import LeastSquares
 from inversions.solvers.matrix import MatrixInversion
 from inversions.solvers.mcmc import Mcmc
@@ -42,6 +43,7 @@ class Method(NamedTuple):
         own: dict[str, dict[str, object]] = {
             "lut": {"lut": self.table and self.table.path.name, "lut_checksum": self.table and checksum_of(self.table)},
             "mcmc": {"samples": self.samples, "seed": self.seed},
+            "global": {"seed": self.seed},
         }
         return {"method": self.name} | own.get(self.name, {})
 
@@ -54,5 +56,6 @@ METHODS: dict[str, Callable[[Posterior, Method], Solver]] = {
     "lsq": lambda posterior, _: LeastSquares(posterior),
     "lut": _table_search,
     "mcmc": lambda posterior, method: Mcmc(posterior, method.samples, method.seed),
+    "global": lambda posterior, method: Evolution(posterior, method.seed),
     "linear": lambda posterior, _: MatrixInversion(posterior),
 }

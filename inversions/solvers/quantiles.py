@@ -10,8 +10,13 @@ from rtcore.jit.types import Packed
 from rtcore.jit.vector import SINGLE
 from rtcore.typing import Array, Number
 
-LEVELS = (0.5, 0.05, 0.95)
+LEVELS, SUFFIXES = (0.5, 0.05, 0.95), ("", "_p05", "_p95")
 REACH = NormalDist().inv_cdf(LEVELS[-1])  # from the median to an interval's end, in standard deviations
+
+
+def interval(name: str, levels: Array) -> dict[str, Array]:
+    """Values at the `LEVELS`, by the names of their results."""
+    return {name + suffix: level for suffix, level in zip(SUFFIXES, levels, strict=True)}
 
 
 def spread_of(low: Array, high: Array) -> Array:

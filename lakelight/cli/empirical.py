@@ -34,7 +34,7 @@ def fit(
     matchups: Matchups,
     output: Saved,
     model: Annotated[list[str], option("factor, unmixing, ratio, ratio:709/665, ...: see 'list models'.", "LIST")],
-    target: Annotated[str | None, option("chl, tsm, cdom, kd490, secchi, pc or turbidity.", "NAME")] = None,
+    target: Annotated[str | None, option("chl, tsm, cdom, kd490, secchi, pc, turbidity or depth.", "NAME")] = None,
     form: Annotated[str | None, option("linear (the default), polynomial, exponential or power.", "NAME")] = None,
     fit_range: options.FitRange = None,
     endmembers: Annotated[int | None, option("For unmixing; by default 4.", "N")] = None,

@@ -33,7 +33,7 @@ Noise = Annotated[
 FitRange = Annotated[str | None, option("Wavelengths to fit; by default 400:900.", "NM:NM", panel=FIT)]
 Seed = Annotated[int | None, option("For random numbers; by default 0.", "N", panel=FIT)]
 Encoding = Annotated[str | None, option("A text file's encoding, such as gbk.", "NAME", panel=READING)]
-Crs = Annotated[str | None, option("The system of stations or lakes, if they state none.", "EPSG:N", panel=SCENES)]
+Crs = Annotated[str | None, option("The system of points or lakes that state none.", "EPSG:N", panel=SCENES)]
 Scheduler = Annotated[str | None, option("Run on this Dask cluster.", "ADDRESS")]
 Report = Annotated[Path | None, option("Also write a report, as one page.", "FILE.html")]
 Covary = Annotated[bool, option("Let the terms that are not given follow those that are.", "", "--covary", panel=WATER)]
@@ -42,7 +42,8 @@ Depth = Annotated[
     str | None, option("Depth in m, a column or raster of depths, or 'fit' to retrieve it.", "X|NAME|fit", panel=WATER)
 ]
 Bottom = Annotated[
-    str | None, option("sand, mud, plants, a mix such as sand=0.7,plants=0.3, or an albedo file.", "KIND", panel=WATER)
+    str | None,
+    option("sand, mud, plants, a mix such as sand=0.7,plants=0.3, carbonate, or an albedo file.", "KIND", panel=WATER),
 ]
 
 
@@ -92,6 +93,7 @@ def water_options(
     cdom: Annotated[float | None, option("CDOM absorption at 440 nm, 1/m.", "X", panel=WATER)] = None,
     depth: Annotated[float | None, option("Depth in m; by default deep.", "X", panel=WATER)] = None,
     bottom: Bottom = None,
+    canopy_height: Annotated[float | None, option("The plants' height, m; unvalidated.", "X", panel=WATER)] = None,
     temperature: Annotated[float | None, option("Water temperature, degC; by default 20.", "X", panel=WATER)] = None,
     salinity: Annotated[float | None, option("Salinity, PSU; by default 0.", "X", panel=WATER)] = None,
     sun_zenith: Annotated[float | None, option("Sun zenith angle, degrees; by default 30.", "X", panel=WATER)] = None,
@@ -227,7 +229,7 @@ def one_or_many(sources: list[Path], output: Path) -> Path | list[Path]:
 
 
 def method_options(
-    method: Annotated[str | None, option("lsq (the default), lut, mcmc or linear.", "NAME", panel=FIT)] = None,
+    method: Annotated[str | None, option("lsq (the default), global, lut, mcmc or linear.", "NAME", panel=FIT)] = None,
     lut: Annotated[Path | None, option("The table to search; by default one is built.", "FILE", panel=FIT)] = None,
     samples: Annotated[int | None, option("Effective samples for mcmc; by default 500.", "N", panel=FIT)] = None,
     seed: Seed = None,
@@ -241,5 +243,19 @@ def fit_options(
     noise: Noise = None,
     fit_range: FitRange = None,
     threads: Threads = None,
+) -> dict[str, Any]:
+    return given(**locals())
+
+
+def shallow_options(
+    shared_water: Annotated[
+        bool, option("Retrieve depth with all the pixels under one water.", "", "--shared-water", panel=WATER)
+    ] = False,
+    soundings: Annotated[
+        str | None, option("A few known depths: a table's column, or points on a scene.", "COLUMN|FILE", panel=WATER)
+    ] = None,
+    canopy_height: Annotated[
+        str | None, option("The plants' height in m, or 'fit'; unvalidated.", "X|fit", panel=WATER)
+    ] = None,
 ) -> dict[str, Any]:
     return given(**locals())

@@ -23,7 +23,7 @@ _FOR_ANY_SOURCE = (
 
 
 @app.command()
-@with_options(options.method_options, options.fit_options, *_FOR_ANY_SOURCE)
+@with_options(options.method_options, options.fit_options, options.shallow_options, *_FOR_ANY_SOURCE)
 def invert(
     sources: options.Sources,
     output: Output = STANDARD_OUTPUT,

@@ -48,6 +48,7 @@ _KNOWN = (
         "euphotic_depth": ("depth of 1 % light", "m"),
         "phycocyanin": ("phycocyanin (unvalidated)", "mg/m3"),
         "taihu_type": ("number of the Taihu absorption type, or 0 for none of them", "1"),
+        "depth_min": ("least depth that the spectrum allows, where the bottom is not seen", "m"),
         "misfit": ("reduced chi-square", "1"),
         "residual": ("size of what atmospheric correction left", "1/sr"),
     }
@@ -86,7 +87,7 @@ def attributes(name: str, units: dict[str, str] | None = None) -> dict[str, Any]
 
 def _unit_of(name: str, units: dict[str, str]) -> str:
     """An algorithm's further results, such as `kd_jin_560`, share its unit; scores, shares and marks have none."""
-    if re.search(r"_(factor\d+|share\d+|out_of_range)$", name):
+    if re.search(r"_(factor\d+|share\d+|out_of_range)$|^bottom_", name):
         return "1"
     return units.get(max((each for each in units if name.startswith(each)), key=len, default=""), "")
 

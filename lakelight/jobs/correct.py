@@ -12,9 +12,10 @@ from lakelight.formats.sources import SourceKind
 from lakelight.pipeline.orders import Order, orders_for
 from lakelight.pipeline.route import Running, Source
 from lakelight.pipeline.run import process
+from lakelight.settings.bottoms import Bottom
 from lakelight.settings.correction import Correcting, Line
 from lakelight.settings.method import plan
-from lakelight.settings.optics import Bottom, OpticsLike
+from lakelight.settings.optics import OpticsLike
 from lakelight.settings.readers import PerRow, SourceOptions
 from lakelight.support.files import naming
 from lakelight.support.messages import log, unheard

@@ -13,7 +13,7 @@ from inversions.algorithms.declare import UNITS
 from inversions.calibration.matchups import FOLDS
 from inversions.empirical.features import Factors
 from inversions.empirical.kd_shape import KD_SHAPE, KdShape
-from inversions.empirical.model import Learner
+from inversions.empirical.model import OF_DEPTH, Learner
 from inversions.posterior.binning import FIT_RANGE
 from lakelight import reports
 from lakelight.formats.sheets import lab
@@ -83,10 +83,11 @@ def fit(
     Args:
         matchups: Spectra with lab values; for the model `kd-spectrum`, spectra of Kd.
         output: A TOML file to write the model to.
-        model: `factor`, `unmixing`, `tassan`, `jin`, `kd-spectrum`, or indices to regress on: `band`, `ratio`,
-            `difference`, `derivative`, `peak-height`, `peak-position`, `three-band`. An index's bands are searched
+        model: `factor`, `unmixing`, `tassan`, `jin`, `kd-spectrum`, for depth `stumpf` or `lyzenga`, or indices to
+            regress on: `band`, `ratio`, `difference`,
+            `derivative`, `peak-height`, `peak-position`, `three-band`. An index's bands are searched
             for, unless they follow it, as in `ratio:709/665`.
-        target: `chl`, `tsm`, `cdom`, `kd490`, `secchi`, `pc` or `turbidity`.
+        target: `chl`, `tsm`, `cdom`, `kd490`, `secchi`, `pc`, `turbidity` or `depth`.
         form: `linear` (the default), `polynomial`, `exponential` or `power`.
         fit_range: The wavelengths to search or to decompose, in nm.
         endmembers: For unmixing.
@@ -105,6 +106,8 @@ def fit(
     check_report(report)
     check_format(correlations)
     models = list(parse_names(model))
+    if target is None and {each.partition(":")[0] for each in models} & set(OF_DEPTH):
+        target = "depth"
     with naming(matchups):
         if models == [KD_SHAPE]:
             result = _fit_kd_shape(matchups, seed)

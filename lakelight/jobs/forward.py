@@ -11,7 +11,8 @@ from lakelight.formats.sheets.cells import SheetLike
 from lakelight.formats.sheets.write import check_format, combine, deliver, spectral_columns
 from lakelight.settings.air import bands_in_air, describe_air, refuse_air
 from lakelight.settings.bands import Wavelengths, target_bands
-from lakelight.settings.optics import Bottom, OpticsLike, load_optics
+from lakelight.settings.bottoms import Bottom
+from lakelight.settings.optics import OpticsLike, load_optics
 from lakelight.settings.waters import Waters, describe_waters
 from lakelight.support.files import naming
 from lakelight.support.outputs import check_outputs
@@ -58,7 +59,8 @@ def forward(
         sensor: A sensor's name, or a file of band responses.
         wavelengths: In nm, as numbers or as `400:900:5`, which is the default.
         optics: They supply the formulas, and the median of each nuisance term left out.
-        bottom: `sand`, `mud` (the default), `plants`, a mix such as `sand=0.7,plants=0.3`, or an albedo file.
+        bottom: `sand`, `mud` (the default), `plants`, a mix such as `sand=0.7,plants=0.3`, `carbonate`, or an
+            albedo file.
         covary: Let the terms that are not given follow the given ones, as they do across the optics' lakes. By default
             each stays at its median, so that a change in one constituent changes nothing else.
         extras: Any of `iops`, `kd`, `terms`, `jacobian` and `atmosphere`.
@@ -67,7 +69,8 @@ def forward(
             Jacobian is then of that, and along the aerosol and `land_share` too.
         atmosphere_lut: A file from `lut_build(atmosphere=True)`, in place of the shipped table of the atmosphere.
         values: `chl` (mg/m3), `tsm` (g/m3) and `cdom` (1/m at 440 nm); optionally `depth` (m), `temperature`,
-            `salinity`, `sun_zenith`, `view_zenith` and any nuisance term. Each is a number or one per row. At the top
+            `salinity`, `sun_zenith`, `view_zenith`, `canopy_height` (m; unvalidated) and any nuisance term.
+            Each is a number or one per row. At the top
             of the atmosphere, also the conditions of `rtcore.TopOfAtmosphere`, where `time`, `lat` and `lon` may
             stand for `sun_zenith`.
     """

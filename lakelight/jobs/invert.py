@@ -3,23 +3,29 @@
 import json
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack, cast
 
 from inversions.posterior.binning import FIT_RANGE
+from inversions.retrieval import Retrieval, Retriever
 from inversions.salinity import BySalinity
+from inversions.spectra import Spectra
 from lakelight import reports
 from lakelight.formats.attributes import SETTINGS
 from lakelight.formats.chains import write_chains
 from lakelight.formats.hints import Top
+from lakelight.formats.places.soundings import SoundingsLike
 from lakelight.formats.scenes.maps import overview
 from lakelight.formats.sources import SourceKind
 from lakelight.pipeline.orders import Order, orders_for
 from lakelight.pipeline.route import Running, Source
 from lakelight.pipeline.run import process
 from lakelight.pipeline.sheets import SheetRoute
-from lakelight.settings.method import plan
+from lakelight.pipeline.work import Work
+from lakelight.settings.bottoms import Bottom, bottom_files
+from lakelight.settings.method import Inversion, Sharing, plan
 from lakelight.settings.noise import NoiseLike
-from lakelight.settings.optics import Bottom, OpticsLike
+from lakelight.settings.optics import OpticsLike
 from lakelight.settings.readers import PerRow, SourceOptions
 from lakelight.support.messages import noting_warnings
 from lakelight.support.outputs import check_report, check_suffix
@@ -53,6 +59,9 @@ def invert(
     skip_finished: bool = False,
     shared_air: bool = False,
     atmosphere_lut: PathLike | None = None,
+    shared_water: bool = False,
+    soundings: SoundingsLike = None,
+    canopy_height: float | str | None = None,
     **reading: Unpack[SourceOptions],
 ) -> Any:
     """Retrieve chlorophyll-a, TSM, CDOM, Kd(490) and Secchi depth, each with its 90 % interval.
@@ -65,10 +74,11 @@ def invert(
             columns the atmosphere is fitted too, and the results include `aot550`.
         output: A file: .csv, .tsv, .xlsx or .nc for a table, and .nc or .tif for a scene. For a list of paths, a
             folder or a pattern such as `maps/{name}.tif`; a scene with nothing to map is then skipped.
-        method: `lsq` (the default), `lut`, `mcmc` or `linear`.
+        method: `lsq` (the default), `global`, `lut`, `mcmc` or `linear`.
         optics: A shipped name, a file, or the result of `load_optics` or `calibrate`.
         depth: Known depths as `read` takes them, or `fit` to retrieve depth and bottom cover. By default deep water.
-        bottom: `sand`, `mud`, `plants`, a mix, or an albedo file. By default the cover is retrieved.
+        bottom: `sand`, `mud`, `plants`, a mix, `carbonate`, or an albedo file; or several to choose from, as a list
+            or as a file's columns. By default the cover is retrieved.
         noise: `field`, the default for tables; the processor of a satellite's pixels, which a scene states itself:
             `acolite`, `c2rcc`, `polymer`, `l2gen`, `sen2cor`, `landsat-sr`, or `satellite` for any other; what
             `calibrate` learned from such pixels; or a standard deviation in 1/sr.
@@ -76,7 +86,7 @@ def invert(
         extras: Any of `iops`, `kd`, `fit`, `terms`, `absorbers`, `error_parts` and `phycocyanin`, which is unvalidated.
         lut: The table to search. By default one is built and cached.
         samples: The effective samples that MCMC runs for.
-        seed: For MCMC.
+        seed: For MCMC and the global search.
         chains: A NetCDF file for MCMC's draws, which ArviZ opens.
         report: An HTML file to write a report to.
         threads: The default is one per core.
@@ -85,8 +95,16 @@ def invert(
             input with the same settings.
         shared_air: Take a sheet's rows of rhot as pixels of one scene, under one atmosphere.
         atmosphere_lut: A file from `lut_build(atmosphere=True)`, in place of the shipped table of the atmosphere.
+        shared_water: Retrieve depth with all the spectra under one water, which is what satellite pixels need.
+        soundings: A few known depths in m, which fix the scale of `shared_water`. For a table, a column's name or a
+            value for each row, empty where there is none. For a scene, points with `lat`, `lon` and `depth`.
+        canopy_height: The plants' height above the bed in m, or `fit` to retrieve it. It is unvalidated.
     """
-    orders = orders_for(source, output, (chains, report), optics, noise, lut, bottom, depth, atmosphere_lut, reading)
+    files = optics, noise, lut, bottom_files(bottom), depth, atmosphere_lut, soundings, reading
+    orders = orders_for(source, output, (chains, report), *files)
+    sharing = Sharing(soundings) if shared_water or soundings is not None else None
+    if soundings is not None:  # the system is theirs too, and without lakes theirs alone
+        sharing = Sharing(soundings, reading.pop("crs", None) if reading.get("lakes") is None else reading.get("crs"))
     check_suffix(chains, "chains", ".nc")
     check_report(report)
     kind = orders.kind if isinstance(orders, Order) else None
@@ -107,6 +125,8 @@ def invert(
         top=Top.RESUMED if noise is None else Top.ALLOWED,
         shared_air=shared_air,
         atmosphere_lut=atmosphere_lut,
+        canopy_height=canopy_height,
+        sharing=sharing,
         **reading,
     )
     inversion = replace(inversion, extras=parse_names(extras), draws=chains is not None)
@@ -116,9 +136,18 @@ def invert(
         if chains is not None:
             write_chains(route.retrieval.values, chains)
         if report is not None:
-            settings, retriever = {"input": source} | work.job.settings(), cast(BySalinity, work.processor)
-            reports.sheet_report(route.sheet, retriever, route.retrieval, settings, warnings).save(report)
+            settings, in_detail = {"input": source} | work.job.settings(), partial(_in_detail, work)
+            reports.sheet_report(route.sheet, in_detail, route.retrieval, settings, warnings).save(report)
     elif report is not None and result is not None:
         maps = overview(result)
         reports.scene_report(maps, json.loads(maps.attrs[SETTINGS]), warnings).save(report)
     return result
+
+
+def _in_detail(work: Work, spectra: Spectra, draws: bool) -> Retrieval:
+    """With what a report's plots of a fit need."""
+    job, extras = cast(Inversion, work.job), ("fit", "iops")
+    if job.survey or job.assumptions.beds:
+        return replace(job, extras=extras).processor(spectra.bands)(spectra, 1)
+    solver = cast(BySalinity, work.processor).retriever(spectra.is_mostly_salt()).solver
+    return Retriever(solver, extras, draws)(spectra, 1)

@@ -52,6 +52,7 @@ def _models() -> dict[str, str]:
         "tassan": "log-sum:555/670 and log-ratio:490/555, in exponential form",
         "factor": "one of the spectrum's rotated principal components",
         "unmixing": "the shares of end-member spectra",
+        "lyzenga": "for depth: the logarithms of blue, green and red, less those of deep water",
         "kd-spectrum": "Kd/Kd(490) against wavelength, from spectra of Kd",
     }
 
@@ -61,7 +62,7 @@ TOPICS: dict[str, Callable[[], dict[str, str]]] = {
     "optics": lambda: {name: optics_format.shipped(name).source for name in optics_format.shipped_names()},
     "reflectance": lambda: {name: model.description for name, model in reflectance.MODELS.items()},
     "shallow": lambda: {name: model.description for name, model in shallow.MODELS.items()},
-    "bottoms": lambda: {name: str(albedo.__doc__) for name, albedo in bottoms.BOTTOMS.items()},
+    "bottoms": lambda: {name: str(albedo.__doc__) for name, albedo in bottoms.ALBEDOS.items()},
     "phytoplankton": lambda: shapes.PHYTOPLANKTON,
     "terms": _terms,
     "noise": lambda: {name: preset.description for name, preset in presets().items()},

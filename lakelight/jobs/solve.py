@@ -12,8 +12,9 @@ from lakelight.formats.sheets.write import check_format, combine, deliver, spect
 from lakelight.jobs.solve_coupled import check_coupled, coupled_columns, refuse_uncoupled
 from lakelight.settings.air import bands_in_air, describe_air, refuse_air
 from lakelight.settings.bands import Wavelengths, target_bands
+from lakelight.settings.bottoms import Bottom
 from lakelight.settings.exact import exact_settings
-from lakelight.settings.optics import Bottom, OpticsLike, load_optics
+from lakelight.settings.optics import OpticsLike, load_optics
 from lakelight.settings.waters import Waters, describe_waters
 from lakelight.support.files import naming
 from lakelight.support.messages import log, plural, progress

@@ -14,6 +14,7 @@ from lakelight.formats.quantities import Conversion
 from lakelight.formats.scenes.decoder import Decoder, Fetch
 from lakelight.formats.scenes.layers import Layer
 from lakelight.formats.scenes.opened import XarrayLike, band_dimensions, open_xarray
+from lakelight.pipeline import shoals
 from lakelight.pipeline.route import Route, Running
 from lakelight.pipeline.work import Job, Tally, Work, stored_as
 from lakelight.support.files import replacing
@@ -78,6 +79,12 @@ class ArrayRoute(Route):
         if decoder.top:
             check_uncorrected(blocks[0].spectra)
         return blocks[0].spectra
+
+    def informed(self, work: Work, sample: Spectra) -> Work:
+        if shoals.sharing_of(work):
+            raise InputError("Spectra in an xarray object cannot share their water. Give a frame, or a scene's path.")
+        shoals.unasked(work, sample)
+        return work
 
     def run(self, work: Work) -> Tally | None:
         opened, names = self._opened, [*work.names, "flags"]

@@ -70,6 +70,10 @@ class Route(ABC):
     def sample(self) -> Spectra:
         """Some of the spectra, for checks on the source as a whole."""
 
+    def informed(self, work: Work, sample: Spectra) -> Work:
+        """The work, with anything that a first look says about the bottom."""
+        return work
+
     @abstractmethod
     def run(self, work: Work) -> Tally | None:
         """Put every block through the work. Returns None if that is left for later."""

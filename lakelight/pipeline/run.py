@@ -101,11 +101,11 @@ def _process_one(order: Order, job: Job, hints: Hints, running: Running, prepare
         with naming(order.source):
             if sample.air:
                 check_on_table(sample, job.air_table)
-            work = _work_for(job, route, sample, prepared)
+            work = route.informed(_work_for(job, route, sample, prepared), sample)
             tally = route.run(work)
         if tally is not None:
             if route.noun == "pixel":
                 log.info(f"Pixels removed: {listed(+tally.removed)}.")
             seconds = time.perf_counter() - began
-            job.summarise(Summary(sample, route.conversion, tally.usable, route.noun, tally.raised, seconds))
+            work.job.summarise(Summary(sample, route.conversion, tally.usable, route.noun, tally.raised, seconds))
         return Finished(route.deliver(job), route, work)

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from inversions.extras.error_parts import OF_PIXEL, SHARED
+from inversions.shallow.lone import LEAST_DEPTH
 from inversions.spectra import Spectra, concatenated
 from lakelight.formats.attributes import (
     OF_LAKES,
@@ -26,7 +27,9 @@ from lakelight.formats.scenes.layers import Layer, Window
 from lakelight.formats.scenes.placing import Part
 from lakelight.formats.scenes.scene import Scene, open_scene
 from lakelight.formats.scenes.write import writer_for
+from lakelight.pipeline import shoals
 from lakelight.pipeline.route import Result, Route, Running
+from lakelight.pipeline.sampling import placed
 from lakelight.pipeline.survey import AirField, surveyed
 from lakelight.pipeline.work import Job, Planes, Tally, Work, stored_as
 from lakelight.support.files import fingerprint_of, is_standard_output, replacing
@@ -38,8 +41,8 @@ from rtcore.errors import InputError
 from rtcore.jit.cache import short_digest
 from rtcore.paths import PathLike
 
-# Version 1 of the maps lacks these layers. They come last, so that the others keep their band numbers in a GeoTIFF.
-_AFTER_FLAGS = re.compile(f"^residual(_|$)|({OF_PIXEL}|{SHARED})$")
+# Older maps lack these layers. They come last, so that the others keep their band numbers in a GeoTIFF.
+_AFTER_FLAGS = re.compile(f"^residual(_|$)|^{LEAST_DEPTH}$|({OF_PIXEL}|{SHARED})$")
 
 
 class NothingToMap(InputError):
@@ -101,6 +104,9 @@ class SceneRoute(Route):
             return concatenated(parts)
         conditions = Conditions(*(value if np.ndim(value) == 0 else np.nan for value in parts[0].conditions))
         return Spectra(np.vstack([part.rrs for part in parts]), scene.decoder.bands, conditions=conditions)
+
+    def informed(self, work: Work, sample: Spectra) -> Work:
+        return shoals.for_scene(work, self.scene, sample, self.running)
 
     def run(self, work: Work) -> Tally:
         scene, tally = self.scene, Tally()
@@ -187,4 +193,6 @@ class SceneRoute(Route):
 
 def _map_part(scene: Scene, work: Work, air: AirField | None, part: Part) -> tuple[Window, Planes]:
     block = scene.read(part)
+    if shoals.sharing_of(work):
+        block = block._replace(spectra=placed(block, part.window))
     return part.window, work.planes(air.over(block, part.window) if air else block)

@@ -20,6 +20,7 @@ from lakelight.formats.sheets.cells import SheetLike
 from lakelight.formats.sheets.origin import preset_of
 from lakelight.formats.sheets.sheet import Sheet, open_sheet
 from lakelight.formats.sheets.write import check_format, combine, deliver
+from lakelight.pipeline import shoals
 from lakelight.pipeline.route import Route, Running
 from lakelight.pipeline.survey import as_one_scene
 from lakelight.pipeline.work import Job, Tally, Work
@@ -67,6 +68,9 @@ class SheetRoute(Route):
 
     def sample(self) -> Spectra:
         return self.sheet.spectra
+
+    def informed(self, work: Work, sample: Spectra) -> Work:
+        return shoals.for_sheet(work, sample, self.sheet.columns)
 
     def run(self, work: Work) -> Tally:
         spectra = self.sheet.spectra

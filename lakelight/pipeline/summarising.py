@@ -11,7 +11,7 @@ from inversions import lake_means
 from inversions.extras.error_parts import OF_PIXEL
 from inversions.flags import Flag
 from inversions.lake_means import WITHIN_A_LAKE, MeanError
-from inversions.retrieval import SUFFIXES
+from inversions.solvers.quantiles import SUFFIXES
 from lakelight.formats.attributes import OF_LAKES, ON_SCENE, variable_name
 from lakelight.formats.places.lakes import Lakes
 from lakelight.formats.scenes.acquisition import Acquired

@@ -74,6 +74,10 @@ class Work:
         self._blank_air = sample.air and Overhead(dict.fromkeys(sample.air.known, np.nan))
         self._processor: Processor | None = job.processor(sample.bands)
 
+    def doing(self, job: Job) -> "Work":
+        """Another job at the same bands."""
+        return Work(job, Spectra(np.empty((0, len(self._bands))), self._bands, air=self._blank_air))
+
     @property
     def is_at_top(self) -> bool:
         return self._blank_air is not None

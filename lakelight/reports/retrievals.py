@@ -1,6 +1,6 @@
 """Reports on an inversion, of a table or of a scene."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,8 @@ import pandas as pd
 
 from inversions import flags
 from inversions.flags import MEANINGS, Flag
-from inversions.retrieval import DRAWS_OF, Retrieval, Retriever
-from inversions.salinity import BySalinity
+from inversions.retrieval import DRAWS_OF, Retrieval
+from inversions.spectra import Spectra
 from lakelight import plots
 from lakelight.formats.sheets.cells import row_names
 from lakelight.formats.sheets.sheet import Sheet
@@ -20,6 +20,8 @@ from lakelight.support.messages import plural
 from rtcore.optics_format import shipped_names
 from rtcore.terms import BOTTOM_TERMS, CONSTITUENTS
 from rtcore.typing import Array
+
+InDetail = Callable[[Spectra, bool], Retrieval]  # with the extras fit and iops, and with draws if so asked
 
 _TITLE = "Water quality from reflectance"
 _SHOWN = (*CONSTITUENTS, "secchi", "kd490", "depth")
@@ -66,7 +68,7 @@ def _add_flags(report: Report, raised: Array) -> None:
 
 
 def sheet_report(
-    sheet: Sheet, retriever: BySalinity, retrieval: Retrieval, settings: Mapping[str, Any], warnings: list[str]
+    sheet: Sheet, in_detail: InDetail, retrieval: Retrieval, settings: Mapping[str, Any], warnings: list[str]
 ) -> Report:
     results = retrieval.values
     report = Report(_TITLE, settings)
@@ -86,7 +88,7 @@ def sheet_report(
             _add_fit(
                 report,
                 sheet,
-                retriever,
+                in_detail,
                 int(row),
                 f"{name}, the {rank} fit",
                 corner=rank == "middle" and settings["method"] == "mcmc",
@@ -98,10 +100,9 @@ def sheet_report(
     return report
 
 
-def _add_fit(report: Report, sheet: Sheet, retriever: BySalinity, row: int, caption: str, corner: bool) -> None:
+def _add_fit(report: Report, sheet: Sheet, in_detail: InDetail, row: int, caption: str, corner: bool) -> None:
     spectra = sheet.spectra.take(np.array([row]))
-    solver = retriever.retriever(spectra.is_mostly_salt()).solver
-    found = Retriever(solver, ("fit", "iops"), draws=corner)(spectra, 1).values
+    found = in_detail(spectra, corner).values
     result = {name: values[0] for name, values in found.items()}
     measured = dict(zip(spectra.bands.labels(), spectra.screened().rrs[0], strict=True))
     if "aot550" in result:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -14,16 +14,20 @@ from inversions.flags import Flag
 from inversions.posterior.binning import FIT_RANGE
 from inversions.posterior.mixture import Assumptions, Sky
 from inversions.retrieval import ERROR_PARTS
-from inversions.salinity import BySalinity
 from inversions.scale_check import likelier_scale
+from inversions.shallow.bottoms import ByBottom
+from inversions.shallow.sharing import SharedWater
+from inversions.shallow.surveying import Survey
 from inversions.solvers.methods import Method
 from inversions.spectra import Overhead, Spectra
 from lakelight.formats.hints import Hints, Top
+from lakelight.formats.places.soundings import SoundingsLike, identity_of
 from lakelight.formats.quantities import RHOT, Conversion
 from lakelight.formats.scale_advice import advice_on_fit
 from lakelight.formats.summary import Summary
+from lakelight.settings.bottoms import UNVALIDATED_CANOPY, Bottom, canopy_terms, with_bottoms
 from lakelight.settings.noise import NoiseChoice, NoiseLike
-from lakelight.settings.optics import Bottom, OpticsLike, load_optics, with_bottom
+from lakelight.settings.optics import OpticsLike, load_optics
 from lakelight.settings.readers import AirOptions, SpectraOptions, hints_from
 from lakelight.support.files import existing, fingerprint_of
 from lakelight.support.messages import listed, log, plural, progress
@@ -33,10 +37,12 @@ from rtcore.bands import Bands
 from rtcore.conditions import Conditions
 from rtcore.document import checksum
 from rtcore.errors import InputError
-from rtcore.noise_format import FIELD, presets
+from rtcore.jit.cache import short_digest
+from rtcore.noise_format import ANY_PROCESSOR, FIELD, presets
 from rtcore.optics import SALT_FROM, Optics
 from rtcore.optics_format import to_document
 from rtcore.paths import PathLike
+from rtcore.terms import CANOPY
 from rtcore.typing import Array, Number
 
 
@@ -48,14 +54,21 @@ class CalibrateOptions(SpectraOptions, total=False):
 
 
 class ValidateOptions(CalibrateOptions, AirOptions, total=False):
-    method: Annotated[str | None, "`lsq` (the default), `lut`, `mcmc` or `linear`."]
+    method: Annotated[str | None, "`lsq` (the default), `global`, `lut`, `mcmc` or `linear`."]
     lut: Annotated[PathLike | LookupTable | None, "The table to search. By default one is built and cached."]
     samples: Annotated[int, "The effective samples that MCMC runs for; by default 500."]
 
 
+class Sharing(NamedTuple):
+    """That the spectra share their water, with any known depths as the user gave them."""
+
+    soundings: SoundingsLike = None
+    crs: str | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Inversion:
-    """A `Job` that inverts."""
+    """A `Job` that inverts. `survey` is what a sample of the source in hand says about its bottom."""
 
     assumptions: Assumptions
     method: Method
@@ -63,6 +76,8 @@ class Inversion:
     extras: tuple[str, ...] = ()
     draws: bool = False
     air_table: PathLike | None = None
+    sharing: Sharing | None = None
+    survey: Survey | None = None
     correction = ""
 
     @property
@@ -83,6 +98,7 @@ class Inversion:
 
     def for_source(self, preset: str, is_image: bool = False) -> "Inversion":
         extras = (*self.extras, ERROR_PARTS) if is_image and ERROR_PARTS not in self.extras else self.extras
+        preset = ANY_PROCESSOR if self.sharing and preset == FIELD else preset
         suited = self._at_top(is_image) if preset == RHOT else replace(self, noise=self.noise._replace(usual=preset))
         if preset != RHOT and self.air_table is not None:
             raise InputError("atmosphere_lut is for the top of the atmosphere, and this is corrected. Leave it out.")
@@ -91,6 +107,11 @@ class Inversion:
     def _at_top(self, is_image: bool) -> "Inversion":
         if self.noise.given not in (None, RHOT):
             raise InputError("noise is for corrected spectra. The top of the atmosphere has its own, so leave it out.")
+        if self.sharing:
+            raise InputError(
+                "Pixels can share their water only once they are corrected. Run 'lakelight correct', and invert its "
+                "output with --noise satellite."
+            )
         if self.method.name == "lut":
             raise InputError(
                 "Table search cannot fit the atmosphere. Use the method lsq, or run 'lakelight correct' and search "
@@ -99,8 +120,13 @@ class Inversion:
         assumptions = replace(self.assumptions, sky=Sky(self.air_table, is_image))
         return replace(self, assumptions=assumptions, noise=NoiseChoice(RHOT, presets()[FIELD]))
 
-    def processor(self, bands: Bands, at: Bands | None = None) -> BySalinity:
-        return BySalinity(bands, self.assumptions, self.method, self.extras, self.draws, at)
+    def processor(self, bands: Bands, at: Bands | None = None) -> ByBottom | SharedWater:
+        lone = self.lone_processor(bands, at)
+        return SharedWater(lone, self.survey.is_salt, self.survey) if self.survey else lone
+
+    def lone_processor(self, bands: Bands, at: Bands | None = None) -> ByBottom:
+        """For spectra that share nothing."""
+        return ByBottom(bands, self.assumptions, self.method, self.extras, self.draws, at)
 
     def settings(self) -> dict[str, object]:
         assumptions = self.assumptions
@@ -114,8 +140,16 @@ class Inversion:
             "fit_depth": assumptions.fit_depth,
             "bottom": dict(assumptions.bottom),
             "extras": self.extras,
+            **self._bottom_settings(),
             **({"atmosphere_lut": fingerprint_of([existing(self.air_table)])} if self.air_table else {}),
         }
+
+    def _bottom_settings(self) -> dict[str, object]:
+        beds = {name: short_digest(np.array(curve).tobytes()) for name, curve in self.assumptions.beds.items()}
+        found = {"bottoms": beds, "fit_canopy": self.assumptions.fit_canopy, "shared_water": self.sharing is not None}
+        if self.sharing:
+            found |= {"soundings": identity_of(self.sharing.soundings), "soundings_crs": self.sharing.crs}
+        return {name: value for name, value in found.items() if value}
 
     def say_what_is_assumed(self, spectra: Spectra, conversion: Conversion) -> None:
         if spectra.air is None:
@@ -153,10 +187,12 @@ class Inversion:
         self.say_what_is_assumed(sample, conversion)
         if "phycocyanin" in self.extras:
             log.warning("Phycocyanin is unvalidated: it has not been compared with lab values.")
+        if self.assumptions.fit_canopy or CANOPY in self.assumptions.bottom:
+            log.warning(UNVALIDATED_CANOPY)
         log.info(f"Flags: {listed(raised)}.")
         if (alien := raised.get(Flag.UNKNOWN_WATER.label, 0)) > count / 2:
             log.warning(f"No water type fits {alien:,} of {plural(count, noun)}. Those results mean little.")
-        if not is_joint and (better := likelier_scale(posterior, sample)):
+        if not is_joint and not self.survey and (better := likelier_scale(posterior, sample)):
             log.warning(advice_on_fit(better, conversion))
 
 
@@ -189,21 +225,40 @@ def plan(
     top: Top = Top.REFUSED,
     shared_air: bool = False,
     atmosphere_lut: PathLike | None = None,
+    canopy_height: float | str | None = None,
+    sharing: Sharing | None = None,
     **reading: object,
 ) -> tuple[Inversion, Hints]:
     """Check `invert`'s options. Returns the inversion, and the options that are left for reading."""
-    if bottom is not None and depth is None:
+    if sharing:
+        depth = _check_sharing(depth, method or ("lsq" if lut is None else "lut"), canopy_height)
+    if (bottom is not None or canopy_height is not None) and depth is None:
         raise InputError("A bottom needs a depth. Give it in m, as a column's name, or as 'fit' to retrieve it.")
     solver = Method.of(method, lut, depth is not None, 500 if samples is None else samples, seed)
     if solver.table is not None:
         optics = optics or recipe_of(solver.table).optics
     fit_depth = isinstance(depth, str) and depth == "fit"
-    chosen, cover = with_bottom(load_optics(optics), bottom)
+    chosen, cover, beds = with_bottoms(load_optics(optics), bottom, canopy_height is not None)
+    if canopy_height is not None and (solver.name == "lut" or cover.get("plant_cover") == 0):
+        raise InputError("canopy_height needs a bottom with plants, and a method other than lut. Leave it out.")
     span = FIT_RANGE if fit_range is None else parse_range(fit_range)
     choice = NoiseChoice.of(noise)
-    assumptions = Assumptions(chosen, choice.noise(chosen), span, fit_depth, cover)
+    fixed, fit_canopy = cover | canopy_terms(canopy_height), canopy_height == "fit"
+    assumptions = Assumptions(chosen, choice.noise(chosen), span, fit_depth, fixed, fit_canopy=fit_canopy, beds=beds)
     hints = hints_from(reading | {"depth": None if fit_depth else depth}, top)
-    return Inversion(assumptions, solver, choice, air_table=atmosphere_lut), replace(hints, shared_air=shared_air)
+    inversion = Inversion(assumptions, solver, choice, air_table=atmosphere_lut, sharing=sharing)
+    return inversion, replace(hints, shared_air=shared_air)
+
+
+def _check_sharing(depth: Number, method: str, canopy_height: float | str | None) -> str:
+    """The depth that shared water implies."""
+    if not (depth is None or (isinstance(depth, str) and depth == "fit")):
+        raise InputError("shared_water retrieves the depth. Give the depth as 'fit', and any known ones as soundings.")
+    if method not in ("lsq", "global"):
+        raise InputError(f"shared_water has a solver of its own, so the method {method} has no use. Leave it out.")
+    if canopy_height == "fit":
+        raise InputError("Shared water cannot tell the plants' height from the depth. Give canopy_height in m.")
+    return "fit"
 
 
 def calibrated(
@@ -211,5 +266,7 @@ def calibrated(
 ) -> cross_validation.Calibration:
     if inversion.assumptions.fit_depth:
         raise InputError("Calibration cannot retrieve depth as well. Give the depths, or leave shallow stations out.")
+    if inversion.assumptions.beds:
+        raise InputError("Calibration takes one bottom, or the generic ones. Choose one.")
     with progress("Calibrating", len(np.unique(folds)) + 1) as advance:
         return cross_validation.calibrate(matchups, inversion.assumptions, folds, lesson, threads, advance)

@@ -23,10 +23,8 @@ from rtcore.paths import PathLike, is_path
 from rtcore.physics import OWN_SPECTRA
 from rtcore.terms import NUISANCE_TERMS
 from rtcore.typing import Array
-from rtcore.water import bottoms
 
 OpticsLike: TypeAlias = Optics | PathLike | Changed | None
-Bottom: TypeAlias = PathLike | Mapping[str, float]
 
 
 def load_optics(
@@ -139,26 +137,3 @@ def _named_optics(name: PathLike) -> Optics:
     if optics_format.seems_cut_short(data):
         log.warning(f"{name} seems to be cut short: it lacks some of what calibrate wrote. Copy it again if so.")
     return optics
-
-
-def with_bottom(optics: Optics, bottom: Bottom | None) -> tuple[Optics, dict[str, float]]:
-    """The optics and the fixed terms for a bottom: a name, a mix such as `sand=0.7,plants=0.3`, or an albedo file."""
-    if bottom is not None and not isinstance(bottom, Mapping) and looks_like_file(bottom):
-        optics, bottom = load_optics(optics, spectra={"bottom": bottom}), None
-    if "bottom" in optics.physics.spectra:
-        if bottom is not None:
-            raise InputError("These optics hold a bottom spectrum of their own. Leave the bottom out.")
-        return optics, cover_terms("mud")  # any cover gives the user's spectrum
-    return optics, {} if bottom is None else cover_terms(bottom)
-
-
-def cover_terms(bottom: Bottom) -> dict[str, float]:
-    given = bottom if isinstance(bottom, Mapping) else parse_numbers([str(bottom)])
-    cover = dict.fromkeys(bottoms.BOTTOMS, 0.0)
-    for name, share in given.items():
-        choose("bottom", name, cover)
-        cover[name] = 1.0 if share is None else share
-    if min(cover.values()) < 0 or not abs(sum(cover.values()) - 1) < 0.02:
-        raise InputError(f"The shares of the bottom '{bottom}' must add up to 1, as in sand=0.7,plants=0.3.")
-    bare = cover["sand"] + cover["mud"]
-    return {"plant_cover": cover["plants"] / sum(cover.values()), "sand_share": cover["sand"] / bare if bare else 0.0}

@@ -11,13 +11,14 @@ from lakelight.formats.band_names import split_unit
 from lakelight.formats.sheets.cells import SheetLike, column, numbers, read_frame
 from lakelight.formats.sheets.conditions import by_row, in_own_unit, usual_column
 from lakelight.formats.sheets.lab import in_our_unit, usual_values
-from lakelight.settings.optics import Bottom, check_arguments, cover_terms, with_bottom
+from lakelight.settings.bottoms import UNVALIDATED_CANOPY, Bottom, cover_terms, with_bottom
+from lakelight.settings.optics import check_arguments
 from lakelight.support.messages import log, plural
 from rtcore.arguments import within
 from rtcore.conditions import Conditions
 from rtcore.errors import InputError
 from rtcore.optics import Optics
-from rtcore.terms import BOTTOM_TERMS, CONSTITUENTS, NAMED_TERMS, OWN_CONSTITUENT, TERMS
+from rtcore.terms import BOTTOM_TERMS, CANOPY, CONSTITUENTS, NAMED_TERMS, OWN_CONSTITUENT, TERMS
 from rtcore.typing import Array, Number
 from rtcore.water.constituents import ALGAL_DRY_MASS
 
@@ -62,15 +63,17 @@ def describe_waters(
         inputs[name] = found
     _warn_if_lighter_than_algae(inputs["chl"], inputs["tsm"])
     conditions = Conditions(**{name: inputs.pop(name) for name in Conditions._fields if name in inputs}).check()
-    optics, cover = with_bottom(optics, bottom)
+    optics, cover = with_bottom(optics, bottom, CANOPY in inputs)
     if "depth" in inputs:
         inputs["depth"] = np.where(np.isnan(inputs["depth"]), np.inf, inputs["depth"])
     elif bottom is not None or set(inputs) & set(BOTTOM_TERMS):
         raise InputError("A bottom needs a depth. Give the depth in m.")
+    if CANOPY in inputs:
+        log.warning(UNVALIDATED_CANOPY)
     named = (
         _cover_by_row(column(columns, by_name["bottom"]))
         if "bottom" in by_name and not cover
-        else cover or cover_terms("mud")
+        else cover or cover_terms("plants" if CANOPY in inputs else "mud")
     )
     return Waters(optics, optics.states({**named, **inputs}, covary), conditions, list(inputs), columns)
 

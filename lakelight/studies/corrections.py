@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from inversions.air.errors import AirErrors
-from inversions.retrieval import SUFFIXES
+from inversions.solvers.quantiles import SUFFIXES
 from inversions.spectra import Overhead, Spectra
 from lakelight.pipeline.comparing import Compared, compared
 from lakelight.settings.method import plan

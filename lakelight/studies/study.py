@@ -13,7 +13,8 @@ from inversions.solvers.methods import METHODS
 from lakelight.pipeline.comparing import check_corrections
 from lakelight.settings.algorithms import load_algorithms
 from lakelight.settings.bands import DEFAULT_WAVELENGTHS, target_bands
-from lakelight.settings.optics import cover_terms, load_optics
+from lakelight.settings.bottoms import cover_terms
+from lakelight.settings.optics import load_optics
 from lakelight.settings.own_algorithms import is_formula, is_own, names_a_band
 from lakelight.studies.perturbations import OF_AIR, PERTURBATIONS
 from lakelight.support.files import beside, existing

@@ -13,6 +13,11 @@ def sand(wavelength: Array) -> Array:
     return 0.28 + 0.14 * np.tanh((wavelength - 450) / 220)
 
 
+def carbonate(wavelength: Array) -> Array:
+    """Albedo of a generic white carbonate sand or marl."""
+    return 0.48 + 0.2 * np.tanh((wavelength - 450) / 220)
+
+
 def mud(wavelength: Array) -> Array:
     """Albedo of a generic brown mud."""
     return 0.085 + 0.04 * np.tanh((wavelength - 520) / 130)
@@ -24,4 +29,5 @@ def plants(wavelength: Array) -> Array:
     return 0.035 + 0.06 * gaussian(wavelength, 555, 28) + 0.035 * gaussian(wavelength, 620, 32) + 0.33 * red_edge
 
 
-BOTTOMS: dict[str, Callable[[Array], Array]] = {"sand": sand, "mud": mud, "plants": plants}
+BOTTOMS: dict[str, Callable[[Array], Array]] = {"sand": sand, "mud": mud, "plants": plants}  # these can be mixed
+ALBEDOS = BOTTOMS | {"carbonate": carbonate}

@@ -62,7 +62,7 @@ def read_stations(
     source: SheetLike, hints: Hints, crs: str | None, timezone: str | None, date_order: str | None
 ) -> Stations:
     with naming(source):
-        columns, lon, lat = _from_vectors(source, crs) if _is_vectors(source) else _from_sheet(source, hints, crs)
+        columns, lon, lat = read_points(source, hints, crs)
         columns = _as_output(columns if hints.lab is None else with_lab(columns, hints))
         times = _times(columns, timezone, date_order)
     typed = [each if isinstance(each, Typed) else (None, False, False) for each in times or [""] * len(columns)]
@@ -72,6 +72,11 @@ def read_stations(
     places = Places(lon, lat, np.array(time, "datetime64[s]"), np.array(has_clock), np.array(has_zone))
     log.info(f"Read {plural(len(columns), 'sample')}{'' if times else ' with no times, so every scene matches'}.")
     return Stations(columns, row_names(columns), places, faults)
+
+
+def read_points(source: SheetLike, hints: Hints, crs: str | None) -> tuple[pd.DataFrame, Array, Array]:
+    """The columns, and each row's longitude and latitude."""
+    return _from_vectors(source, crs) if _is_vectors(source) else _from_sheet(source, hints, crs)
 
 
 def times_and_places(columns: pd.DataFrame) -> tuple[Array, Array, Array] | None:

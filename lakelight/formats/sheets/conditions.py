@@ -23,6 +23,7 @@ _LENGTH_AT_END = re.compile(rf"(?i)(?:[\s_.,/]|depth){_LENGTH}$")
 _FOREIGN_UNIT = re.compile(r"(?i)(deg(rees?)?|°)?\s*[fk]|kelvin|fahrenheit|rad(ians?)?")
 _USUAL_NAMES = {
     "depth": rf"((water|bottom)[\s_.]*)?depth([\s_.,/]*{_LENGTH})?|水深",
+    "sounding": rf"soundings?([\s_.,/]*{_LENGTH})?",
     "temperature": r"temperature|temp_c|water_temp(erature)?|wt|水温",
     "salinity": r"sal(inity)?|盐度",
     "sun_zenith": r"(sun|solar)[\s_]zenith([\s_]angle)?|sza|sunzen|太阳天顶角",
@@ -66,7 +67,7 @@ def in_metres(unit: str, of: object) -> float:
 
 
 def depth_of(columns: pd.DataFrame, hints: Hints) -> Number:
-    depth = np.nan if hints.depth is None else _per_row("depth", hints.depth, columns)
+    depth = np.nan if hints.depth is None else per_row("depth", hints.depth, columns)
     if np.any(np.asarray(depth) <= 0) and not np.any(np.asarray(depth) > 0):
         raise InputError("Depth must be a plain number above zero, counted downward from the surface.")
     return depth
@@ -87,13 +88,13 @@ def stated(columns: pd.DataFrame, given: Mapping[str, Number]) -> dict[str, Numb
     known = {}
     for name, value in given.items():
         if value is not None:
-            known[name] = _per_row(name, value, columns)
+            known[name] = per_row(name, value, columns)
         elif (header := usual_column(columns, name)) is not None:
             known[name] = in_own_unit(columns, header, name)
     return known
 
 
-def _per_row(name: str, value: Number, columns: pd.DataFrame) -> Number:
+def per_row(name: str, value: Number, columns: pd.DataFrame) -> Number:
     """A number, one for each row, or the name of a column."""
     if isinstance(value, str):
         try:

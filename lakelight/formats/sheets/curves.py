@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from lakelight.formats.band_names import is_wavelength_column, split_unit
 from lakelight.formats.sheets.cells import numbers, read_frame
@@ -21,7 +22,19 @@ def read_curve(path: PathLike) -> tuple[Array, Array]:
     frame = read_frame(path)
     if frame.shape[1] != 2:
         raise InputError(f"It has {frame.shape[1]} columns; a spectrum has two: wavelength in nm, and value.")
-    wavelengths, values = (numbers(frame.iloc[:, index]) for index in range(2))
+    return _curve(frame, 1)
+
+
+def read_curves(path: PathLike) -> dict[str, tuple[Array, Array]]:
+    """A curve for each column after the first, by its heading."""
+    frame = read_frame(path)
+    if frame.shape[1] < 2:
+        raise InputError("It has one column. Give the wavelength in nm, and then a column for each spectrum.")
+    return {str(frame.columns[index]): _curve(frame, index) for index in range(1, frame.shape[1])}
+
+
+def _curve(frame: pd.DataFrame, index: int) -> tuple[Array, Array]:
+    wavelengths, values = numbers(frame.iloc[:, 0]), numbers(frame.iloc[:, index])
     order = np.argsort(wavelengths)
     order = order[np.isfinite(wavelengths + values)[order]]
     return _checked(wavelengths[order]), values[order]

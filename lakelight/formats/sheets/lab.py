@@ -48,6 +48,7 @@ MEASUREMENTS = {
     ),
     "pc": Measurement("Phycocyanin", r"pc|phycocyanin|藻蓝素", _MICROGRAMS_PER_LITRE, 5000),
     "turbidity": Measurement("Turbidity", r"turb(idity)?|浊度", {"FNU": 1.0, "NTU": 1.0}, 5000),
+    "depth": Measurement("Depth", r"(water|bottom)?depth|soundings?|水深", {"m": 1.0, "cm": 0.01, "ft": 0.3048}, 100),
 }
 _GROUP_COLUMNS = ("water_body", "waterbody", "lake")
 _CAMPAIGN_COLUMNS = ("dataset", "dataset_id", "campaign", "cruise")

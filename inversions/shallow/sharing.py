@@ -1,0 +1,177 @@
+"""Pixels that share their water, from a survey of them to their results."""
+
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from inversions.flags import Flag
+from inversions.posterior.mixture import Observations
+from inversions.retrieval import EVIDENCE, Retrieval, in_chunks, reassemble, rows_of
+from inversions.shallow.bottoms import ByBottom
+from inversions.shallow.layouts import Layout, over_bottoms
+from inversions.shallow.lone import COVERS, Bed
+from inversions.shallow.pixels import Weighed, weigh
+from inversions.shallow.shoal import Shoal
+from inversions.shallow.soundings import Guess, Scale, lifted, lowered
+from inversions.shallow.surveying import Survey, Verdict, survey
+from inversions.solvers.estimate import Estimate
+from inversions.solvers.marquardt import LOWEST_KD
+from inversions.solvers.quantiles import REACH, interval
+from inversions.spectra import Spectra
+from inversions.tiles import between_tiles
+from rtcore.jit.threads import Progress, silent
+from rtcore.terms import INDEX, N_TERMS, TERMS
+from rtcore.typing import Array
+
+_ROWS_PER_CALL = 4080
+_STEPS_IN_TILE = 4  # the shared water changes so many times across a tile
+_LEAST_SCALE_SPREAD = 0.2  # of the lifted depth: the shallow-water formula's error, and a wrong bottom's
+_OF_COVER = 1.0  # of an encoded cover: the cases lie about twice this apart
+_ENDS = np.array([[0.0], [-1.0], [1.0]])
+
+
+class SharedWater:
+    """Inverts with a survey. A pixel of another water is left to `lone`, which gives results of the same names.
+
+    If `lone` does not retrieve depth, all the results are its own, and the survey only flags where a bottom shows.
+    """
+
+    def __init__(self, lone: ByBottom, is_salt: bool, found: Survey | None = None) -> None:
+        self._lone, self._found = lone, found
+        self._retrievers = [each.retriever(is_salt) for each in lone.by_bed]
+        self._posterior = self._retrievers[0].posterior
+        self.shoal = Shoal([each.posterior for each in self._retrievers])
+        self._layout: Layout = over_bottoms(self._posterior.assumptions.bottom, len(self._retrievers))
+
+    @property
+    def found(self) -> Survey:
+        assert self._found is not None
+        return self._found
+
+    def survey(self, sample: Spectra, side: int, shape: tuple[int, int]) -> Survey | Verdict:
+        return survey(self.shoal, self._layout, sample.screened(), side, shape)
+
+    def shows_bottom(self, spectra: Spectra) -> Array:
+        weighed = self._weighed(spectra.screened())[0]
+        return (weighed.visible > 0.5) & (weighed.other < 0.5)
+
+    def scale_from(self, sounded: Spectra, depths: Array) -> Scale:
+        weighed, values, _ = self._weighed(sounded.screened())
+        return Scale.fit(self._guess(weighed, values), depths)
+
+    def __call__(self, spectra: Spectra, threads: int | None = None, progress: Progress = silent) -> Retrieval:
+        order = np.argsort(self._patches(spectra)[1], kind="stable")
+        work = self._retrieve if self._posterior.assumptions.fit_depth else self._flagged
+        return rows_of(in_chunks(work, spectra.take(order), _ROWS_PER_CALL, threads, progress), np.argsort(order))
+
+    def _flagged(self, spectra: Spectra) -> Retrieval:
+        retrieval = self._lone(spectra, 1)
+        return replace(retrieval, flags=retrieval.flags | Flag.MAYBE_BOTTOM.where(self.shows_bottom(spectra)))
+
+    def _retrieve(self, spectra: Spectra) -> Retrieval:
+        screened = spectra.screened()
+        weighed, values, shared = self._weighed(screened)
+        bed = np.where(weighed.other < 0.5, weighed.by_bed.argmax(axis=1), -1)
+        masks, parts = [], []
+        for index in np.unique(bed):
+            masks.append(rows := bed == index)
+            own = Weighed(*(each[rows] for each in weighed)), values[rows], shared[rows]
+            parts.append(
+                self._lone(spectra.take(rows), 1) if index < 0 else self._report(index, screened.take(rows), *own)
+            )
+        return reassemble(masks, parts)
+
+    def _patches(self, spectra: Spectra) -> tuple[Array, Array]:
+        """The centres (2, patches) of the patches of one water that hold any of the pixels, and each pixel's patch."""
+        if spectra.pixels is None or self.found.tiles.shape[:2] == (1, 1):
+            return np.zeros((2, 1)), np.zeros(len(spectra), int)
+        step = max(self.found.side // _STEPS_IN_TILE, 1)
+        keys, which = np.unique(spectra.pixels // step @ [1 << 24, 1], return_inverse=True)
+        return (np.array(np.divmod(keys, 1 << 24)) + 0.5) * step - 0.5, which
+
+    def _weighed(self, spectra: Spectra) -> tuple[Weighed, Array, Array]:
+        """With the spectra at the shoal's bands, and each one's shared vector."""
+        found, values, (centres, which) = self.found, self.shoal.spectra(spectra), self._patches(spectra)
+        shared = between_tiles(found.tiles, found.side, centres)
+        weigh_in = partial(weigh, self._layout, weights=found.whole.weights, own_water=self.shoal.own_water)
+        parts = [
+            weigh_in(
+                self.shoal.cells(self._layout, each, found.conditions, found.typical),
+                spectra=values[which == patch],
+                wet=len(self._posterior.bands),
+            )
+            for patch, each in enumerate(shared)
+        ]
+        back = np.argsort(np.argsort(which, kind="stable"))
+        return Weighed(*(np.concatenate(each)[back] for each in zip(*parts, strict=True))), values, shared[which]
+
+    def _report(self, bed: int, spectra: Spectra, weighed: Weighed, values: Array, shared: Array) -> Retrieval:
+        observations = self._with_residual(self._posterior.observe(spectra), self.shoal.residual(shared))
+        estimate = Estimate.empty(1, len(spectra))
+        states = weighed.states.T.copy()
+        if not observations.residuals:
+            states[INDEX["glint"]] = self.shoal.residual(shared)[:, 0]
+        estimate.mean[0] = np.vstack([states, self._posterior.models[False].clarity(states, spectra.conditions).values])
+        estimate.component[:], estimate.variance[0] = self._component, self._variances[1][:, None]
+        estimate.cost[:], estimate.misfit[0] = 0, weighed.misfit
+        found = self._bed(weighed, values)
+        retrieval = self._retrievers[bed].report(spectra, observations, estimate, found)
+        retrieval.values.pop(EVIDENCE, None)
+        shares = np.where(found.seen, weighed.by_bed.T, np.nan)
+        retrieval.values.update(zip(self._lone.bed_names, shares, strict=False))
+        return retrieval
+
+    def _with_residual(self, observations: Observations, sizes: Array) -> Observations:
+        if not observations.residuals:
+            return observations
+        water = observations.as_given() - (sizes @ self._posterior.shapes).T
+        return observations._replace(residuals=observations.residuals._replace(sizes=sizes.T, water=water))
+
+    def _guess(self, weighed: Weighed, values: Array) -> Guess:
+        middle, low, high = lifted(np.exp(weighed.depths()))
+        return Guess(middle, (high - low) / (2 * REACH), values[:, : len(self._posterior.bands)])
+
+    def _bed(self, weighed: Weighed, values: Array) -> Bed:
+        depths, least = lifted(np.exp(weighed.depths())), lifted(np.exp(weighed.least_depth()))
+        if self.found.scale:
+            middle, reach = self.found.scale(self._guess(weighed, values))
+            levels = middle + _ENDS * reach
+            least = np.minimum(least + middle - depths[0], levels[1])
+        else:
+            of_scale = REACH * self.scale_spread
+            levels = depths[0] + _ENDS * np.hypot(depths - depths[0], of_scale)
+            least = depths[0] - np.hypot(np.maximum(depths[0] - least, 0), of_scale)
+        results = interval("depth", lowered(levels))
+        for name, (mean, variance) in zip(COVERS, weighed.covers.T, strict=True):
+            is_free = name not in self._posterior.assumptions.bottom
+            results |= interval(
+                name, TERMS[name].decode(mean + is_free * _ENDS * REACH * np.sqrt(variance + _OF_COVER**2))
+            )
+        return Bed(
+            {name: each.astype(np.float32) for name, each in results.items()}, weighed.visible > 0.5, lowered(least)
+        )
+
+    @cached_property
+    def scale_spread(self) -> float:
+        """Of the logarithm of all the depths together. Spectra show depth times attenuation, so it is the latter's."""
+        return float(np.hypot(np.sqrt(self._variances[0][LOWEST_KD]), _LEAST_SCALE_SPREAD))
+
+    @cached_property
+    def _variances(self) -> tuple[Array, Array]:
+        """Of each quantity of an `Estimate`: what the pixels share, and that with what is each one's own."""
+        whole = self.found.whole
+        clarity = self._posterior.models[False].clarity(self.shoal.water(whole.shared)[:, None], self.found.conditions)
+        slopes = np.vstack([np.eye(N_TERMS), clarity.slopes[:, :, 0]])
+        shared = ((slopes @ self.shoal.water_covariance(whole.covariance)) * slopes).sum(axis=1)
+        return shared, shared + ((slopes @ self.shoal.own_water) ** 2).sum(axis=1)
+
+    @cached_property
+    def _component(self) -> int:
+        """That of the water type which is likeliest to hold the shared water."""
+        state, costs = self.shoal.water(self.found.whole.shared), []
+        for each in self._posterior.components:
+            away = (state - each.mean)[each.free]
+            cost = away @ np.linalg.solve(each.covariance, away) + np.linalg.slogdet(each.covariance)[1]
+            costs.append(np.inf if each.shallow else cost - 2 * each.log_weight)
+        return int(np.argmin(costs))

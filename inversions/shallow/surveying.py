@@ -1,0 +1,113 @@
+"""What a sample of a scene's pixels says about all of them: whether a bottom shows, and what water they share."""
+
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from inversions.shallow.fitting import Fitted, Sample, best_fit, local_fit
+from inversions.shallow.layouts import Layout, over_deep_water
+from inversions.shallow.pixels import Weighed, weigh
+from inversions.shallow.shoal import Shoal
+from inversions.shallow.soundings import Scale
+from inversions.spectra import Spectra
+from inversions.tiles import smoothed
+from rtcore.conditions import Conditions
+from rtcore.typing import Array
+
+FEWEST_PIXELS, _MOST_PIXELS = 20, 400
+_NEARLY_ALL = 0.8  # a band enters the fit if this share of the pixels has it
+_MOST_OF_OTHERS, _LEAST_STRONG = 0.3, 0.08  # shares of the pixels
+_WORST_GAIN, _CLEAR_GAIN = -0.25, 0.05  # over deep water, in the logarithm of a pixel's density
+_DECISIVE_GAIN, _LEAST_DECISIVE = 2.0, 0.03  # for one pixel, and the share of the pixels that must have it
+_TILE_SPREAD = 0.3  # of the prior's: how far a tile's water and residual lie from the scene's
+_LEAST_CONTRAST, _MOST_UNLIKE, _REDDEST = 1.6, 1.8, 0.5  # ratios of Rrs
+
+
+class Verdict(Enum):
+    TOO_FEW = f"fewer than {FEWEST_PIXELS} spectra have the same bands"
+    MANY_WATERS = "these spectra are not all of one water"
+    DEEP = "deep water explains these spectra as well as a bottom does"
+    POSSIBLE = "a bottom explains these spectra, but so could deep water that varies"
+    CLEAR = "a bottom explains these spectra far better than deep water does"
+
+    @property
+    def has_bottom(self) -> bool:
+        return self in (Verdict.POSSIBLE, Verdict.CLEAR)
+
+
+class Survey(NamedTuple):
+    """Plain data. `tiles` (down, across, shared) holds at the centres of square tiles, whose `side` is in pixels."""
+
+    verdict: Verdict
+    is_salt: bool
+    conditions: Conditions
+    typical: Array
+    whole: Fitted
+    tiles: Array
+    side: int
+    scale: Scale | None = None
+
+
+def survey(shoal: Shoal, layout: Layout, spectra: Spectra, side: int, shape: tuple[int, int]) -> Survey | Verdict:
+    """From screened spectra. It gives only the verdict if no bottom shows. `shape` counts the tiles."""
+    values = shoal.spectra(spectra)
+    usable = np.isfinite(values).any(axis=1)
+    seen = np.flatnonzero(np.isfinite(values).sum(axis=0) >= max(_NEARLY_ALL * usable.sum(), 1))
+    rows = np.flatnonzero(usable & np.isfinite(values[:, seen]).all(axis=1))
+    if len(rows) < FEWEST_PIXELS or not len(seen):
+        return Verdict.TOO_FEW
+    typical = np.ma.median(np.ma.masked_invalid(values[rows]), axis=0).filled(0)
+    conditions = Conditions(*(float(np.median(each)) for each in spectra.conditions.take(rows)))
+    chosen = rows[np.random.default_rng(0).permutation(len(rows))[:_MOST_PIXELS]]
+    sample = Sample(values[chosen][:, seen], seen, typical, conditions)
+    whole = best_fit(shoal, layout, sample)
+    cells = shoal.cells(layout, whole.shared, conditions, typical)
+    weighed = weigh(layout, cells, whole.weights, shoal.own_water, values[chosen], len(shoal.posterior.bands))
+    if not (verdict := _verdict(shoal, sample, whole, weighed)).has_bottom:
+        return verdict
+    tiles = np.broadcast_to(whole.shared, (*shape, shoal.size))
+    if spectra.pixels is not None and shape != (1, 1):
+        tiles = _by_tile(
+            shoal, layout, sample._replace(spectra=values[rows][:, seen]), whole, spectra.pixels[rows] // side, shape
+        )
+    return Survey(verdict, spectra.is_mostly_salt(), conditions, typical, whole, tiles, side)
+
+
+def looks_like_a_shoal(spectra: Spectra) -> bool:
+    """Whether a bottom is worth looking for unasked: the water is clear and mostly alike, with some far brighter."""
+    blue, green, red = (spectra.rrs[:, np.abs(spectra.bands.wavelengths - nm).argmin()] for nm in (490, 560, 665))
+    usable = (blue > 0) & (green > 0) & np.isfinite(red)
+    if usable.sum() < 5 * FEWEST_PIXELS:
+        return False
+    dark, middle, bright = np.quantile(green[usable], [0.2, 0.5, 0.98])
+    low, high = np.quantile(blue[usable] / green[usable], [0.25, 0.75])
+    is_alike = middle < _MOST_UNLIKE * dark and high < _MOST_UNLIKE * low
+    return bool(is_alike and bright > _LEAST_CONTRAST * dark and np.median(red[usable]) < _REDDEST * middle)
+
+
+def _verdict(shoal: Shoal, sample: Sample, whole: Fitted, weighed: Weighed) -> Verdict:
+    if weighed.other.mean() > _MOST_OF_OTHERS:
+        return Verdict.MANY_WATERS
+    strong = (weighed.strong > 0.5) & (weighed.other < 0.5)
+    if strong.mean() < _LEAST_STRONG:
+        return Verdict.DEEP
+    rival = best_fit(shoal, over_deep_water(shoal.free), sample)
+    decisive = np.mean(strong & (whole.by_pixel - rival.by_pixel > _DECISIVE_GAIN))
+    gain = whole.gain_over(rival)
+    if gain > _CLEAR_GAIN and decisive >= _LEAST_DECISIVE:
+        return Verdict.CLEAR
+    return Verdict.POSSIBLE if gain > _WORST_GAIN else Verdict.DEEP
+
+
+def _by_tile(
+    shoal: Shoal, layout: Layout, sample: Sample, whole: Fitted, tiles: Array, shape: tuple[int, int]
+) -> Array:
+    places, which, counts = np.unique(tiles, axis=0, return_inverse=True, return_counts=True)
+    found = [
+        local_fit(shoal, layout, sample._replace(spectra=sample.spectra[which == tile]), whole, _TILE_SPREAD)
+        if count >= FEWEST_PIXELS
+        else whole.shared
+        for tile, count in enumerate(counts)
+    ]
+    return smoothed(np.array(found), counts.astype(float), places, shape)

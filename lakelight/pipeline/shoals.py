@@ -1,0 +1,146 @@
+"""A first pass that looks for a bottom: to share the water over it when asked, and else to warn of it."""
+
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from inversions.metrics import symmetric_error
+from inversions.shallow.bottoms import ByBottom
+from inversions.shallow.sharing import SharedWater
+from inversions.shallow.soundings import FEWEST_SOUNDINGS, MOST_SOUNDINGS
+from inversions.shallow.surveying import Survey, Verdict, looks_like_a_shoal
+from inversions.solvers.quantiles import REACH
+from inversions.spectra import Spectra, concatenated
+from lakelight.formats.places import soundings
+from lakelight.formats.scenes.placing import Part, Placer
+from lakelight.formats.scenes.scene import Scene
+from lakelight.pipeline.route import Running
+from lakelight.pipeline.sampling import Tiling, placed, sampled
+from lakelight.pipeline.work import Work
+from lakelight.settings.method import Inversion, Sharing
+from lakelight.support.messages import log, plural
+from rtcore.errors import InputError
+from rtcore.typing import Array
+
+_TILE, _IN_TILE = 3000.0, (60, 400)  # m, and pixels
+_WHOLE = Tiling(1, (1, 1), 0, 0)
+_MOST_LOOKED_AT = 2000
+
+Sounded = tuple[Spectra, Array]
+
+
+def sharing_of(work: Work) -> Sharing | None:
+    return work.job.sharing if isinstance(work.job, Inversion) else None
+
+
+def for_sheet(work: Work, spectra: Spectra, columns: pd.DataFrame) -> Work:
+    """The work, with the water that the rows share if that is asked for. Otherwise they stay independent."""
+    if (sharing := sharing_of(work)) is None:
+        unasked(work, spectra)
+        return work
+    if sharing.soundings is None:
+        return _shared(work, spectra, _WHOLE, None)
+    depths = soundings.by_spectrum(sharing.soundings, columns)
+    rows = _at_most(np.flatnonzero(np.isfinite(depths) & np.isfinite(spectra.rrs).any(axis=1)))
+    return _shared(work, spectra, _WHOLE, (spectra.take(rows), depths[rows]))
+
+
+def for_scene(work: Work, scene: Scene, few_rows: Spectra, running: Running) -> Work:
+    """The same. Where a bottom was not asked for and is clear, its pixels are flagged."""
+    if (sharing := sharing_of(work)) is None:
+        found = unasked(work, few_rows)
+        return work if found is None else work.doing(replace(cast(Inversion, work.job), survey=found))
+    sounded = None if sharing.soundings is None else _at_points(scene, sharing)
+    tiling = Tiling.of(scene.grid, _TILE, _IN_TILE)
+    sample = sampled(scene, list(scene.parts()), tiling, running)
+    return work if sample is None else _shared(work, sample[0], tiling, sounded)
+
+
+def unasked(work: Work, spectra: Spectra) -> Survey | None:
+    """Warn if spectra that are taken as deep are far better explained by a bottom."""
+    if not isinstance(work.job, Inversion) or work.job.method.shallow or work.is_at_top:
+        return None
+    sample = spectra.take(slice(None, None, -(-len(spectra) // _MOST_LOOKED_AT) or 1))
+    if not looks_like_a_shoal(sample):
+        return None
+    found = _surveyor(work, sample).survey(sample, *_WHOLE[:2])
+    if not isinstance(found, Survey) or found.verdict is not Verdict.CLEAR:
+        return None
+    log.warning(
+        f"The water is taken as deep, but {found.verdict.value}. A bright bottom then passes for suspended matter. "
+        "Give --depth fit --shared-water."
+    )
+    return found
+
+
+def _surveyor(work: Work, sample: Spectra, found: Survey | None = None) -> SharedWater:
+    return SharedWater(cast(ByBottom, work.processor), sample.is_mostly_salt(), found)
+
+
+def _shared(work: Work, sample: Spectra, tiling: Tiling, sounded: Sounded | None) -> Work:
+    if sounded and len(sounded[1]) < FEWEST_SOUNDINGS:
+        raise InputError(f"{plural(len(sounded[1]), 'sounding')} can be used, and the scale needs {FEWEST_SOUNDINGS}.")
+    found = _surveyor(work, sample).survey(sample, tiling.side, tiling.shape)
+    if isinstance(found, Verdict):
+        unused = ", and the soundings are not used" if sounded else ""
+        log.warning(f"The water is not shared, since {found.value}. Each spectrum is inverted on its own{unused}.")
+        return work
+    tiles = f", and varies over tiles of {tiling.side} x {tiling.side} pixels" if tiling.shape != (1, 1) else ""
+    log.info(f"The water is shared{tiles}: {found.verdict.value}.")
+    shared = _surveyor(work, sample, found)
+    if sounded:
+        found = _with_scale(shared, *sounded)
+    else:
+        factor = np.exp(REACH * shared.scale_spread)
+        log.info(f"All the depths may be off together by a factor of {factor:.1f}, which their intervals include.")
+        log.info("A few --soundings would fix that scale.")
+    return work.doing(replace(cast(Inversion, work.job), survey=found))
+
+
+def _with_scale(shared: SharedWater, spectra: Spectra, depths: Array) -> Survey:
+    shown = shared.shows_bottom(spectra)
+    if shown.sum() < FEWEST_SOUNDINGS:
+        raise InputError(
+            f"The bottom shows at {shown.sum()} of the {len(depths)} soundings, and the scale needs "
+            f"{FEWEST_SOUNDINGS}. Give shallower ones, or none."
+        )
+    scale = shared.scale_from(spectra.take(shown), depths[shown])
+    error = symmetric_error(scale.predicted, scale.measured)
+    of_median = symmetric_error(np.full_like(scale.measured, np.median(scale.measured)), scale.measured)
+    unseen = f" At {np.count_nonzero(~shown)} more the bottom does not show." if not shown.all() else ""
+    log.info(
+        f"The scale comes from {plural(len(scale.measured), 'sounding')}, {scale.measured.min():.1f}-"
+        f"{scale.measured.max():.1f} m deep. Cross-validated, with each left out in turn, the median error is "
+        f"{error:.0f} %.{unseen}"
+    )
+    if error >= of_median:
+        log.warning(
+            f"The depths show no skill on the soundings: always answering their median gives {of_median:.0f} %."
+        )
+    return shared.found._replace(scale=scale)
+
+
+def _at_points(scene: Scene, sharing: Sharing) -> Sounded:
+    """Soundings in one pixel count as their mean."""
+    lon, lat, depths = soundings.as_points(sharing.soundings, sharing.crs)
+    pixels = Placer(scene.grid).pixels(lon, lat)
+    on_scene = pixels[:, 0] >= 0
+    if not on_scene.any():
+        raise InputError("No sounding lies on the scene. Check their positions, and --crs if they are in metres.")
+    pixels, which = np.unique(pixels[on_scene], axis=0, return_inverse=True)
+    depths = np.bincount(which, depths[on_scene]) / np.bincount(which)
+    chosen = _at_most(np.arange(len(pixels)))
+    windows = [(slice(row, row + 1), slice(column, column + 1)) for row, column in pixels[chosen].tolist()]
+    found = [placed(scene.read(Part(window)), window) for window in windows]
+    usable = np.array([len(each) > 0 for each in found])
+    if left_out := int(np.count_nonzero(~on_scene) + np.count_nonzero(~usable)):
+        log.warning(f"Left out: {plural(left_out, 'sounding')} off the scene or on masked pixels.")
+    return concatenated(found), depths[chosen][usable]
+
+
+def _at_most(rows: Array) -> Array:
+    if len(rows) > MOST_SOUNDINGS:
+        log.info(f"Of the {len(rows):,} soundings, {MOST_SOUNDINGS} are used, evenly spaced.")
+    return rows[np.linspace(0, len(rows) - 1, min(len(rows), MOST_SOUNDINGS)).round().astype(int)]
