@@ -6,7 +6,11 @@ import numpy as np
 import pandas as pd
 
 import lakelight
+from benchmarks.gloria import paired
 from inversions import metrics
+from inversions.solvers.least_squares import LeastSquares
+from lakelight.formats.sheets.sheet import open_sheet
+from lakelight.settings.method import plan
 from tests.support import real
 
 SHALLOW, SOUNDINGS, DRAWS = 10.0, 20, 15
@@ -24,7 +28,9 @@ def scores(found: pd.DataFrame, truth: np.ndarray) -> dict[str, float]:
         "given, deeper": 100 * given[truth >= SHALLOW].mean(),
     }
     if "depth_min" in results and not given.all():
-        figures["least holds"] = 100 * np.mean((truth >= results["depth_min"])[~given & np.isfinite(truth)])
+        figures["least holds"] = 100 * np.mean(
+            (truth >= results["depth_min"])[np.isfinite(results["depth_min"] + truth)]
+        )
     return figures
 
 
@@ -46,6 +52,33 @@ def with_soundings(sheet: pd.DataFrame, noise: str, deepest: float) -> dict[str,
     return {name: pd.DataFrame(each).median() for name, each in found.items()}
 
 
+def better_optima(sheet: pd.DataFrame, **options) -> str:
+    """How often the global search lowers the best cost, which is -2 ln(evidence), of least squares."""
+    job, hints = plan(method="global", **options)
+    spectra = open_sheet(sheet.sample(min(len(sheet), 300), random_state=0), hints, 1).spectra
+    search = job.lone_processor(spectra.bands).retriever(False).solver
+    seen = search.posterior.observe(spectra.screened())
+    gain = LeastSquares(search.posterior)(seen).cost.min(axis=0) - search(seen).cost.min(axis=0)
+    return f"of {len(gain)}, {np.mean(gain > 1):.1%} gain over 1, and {np.mean(gain > 6):.1%} over 6"
+
+
+def simulated_shallows() -> pd.DataFrame:
+    rng = np.random.default_rng(0)
+    chl, tsm, cdom, depth = np.exp(rng.normal(np.log([3, 2, 0.3, 1.5]), 0.9, (300, 4))).T
+    bed = dict(zip(("plant_cover", "sand_share"), rng.beta(0.5, 0.5, (2, 300)), strict=True))
+    return lakelight.forward(chl=chl, tsm=tsm, cdom=cdom, depth=depth, sensor="olci", **bed).filter(like="Rrs")
+
+
+def global_search() -> None:
+    gloria = paired(pd.read_csv(real("matchups/gloria_olci.csv")))
+    print("GLORIA as deep:", better_optima(gloria))
+    print("GLORIA with depth:", better_optima(gloria, depth="fit"))
+    print("Ponce:", better_optima(pd.read_csv(real("shallow/ponce.csv")), depth="fit", noise="sen2cor"))
+    print("Simulated shallows:", better_optima(simulated_shallows(), depth="fit"))
+    flagged = lakelight.invert(gloria)["flags"].str.contains("maybe_bottom")
+    print(f"maybe_bottom on GLORIA's deep rows: {flagged[gloria.Depth > 3 * gloria.Secchi_depth].mean():.2%}")
+
+
 def main() -> None:
     logging.disable(logging.WARNING)
     rows = {}
@@ -57,7 +90,16 @@ def main() -> None:
         for drawn, deepest in {"under 10 m": SHALLOW, "of any depth": np.inf}.items() if site != "wax_lake" else ():
             rows |= {(site, drawn, name): each for name, each in with_soundings(sheet, noise, deepest).items()}
     print(pd.DataFrame(rows).T.round(1).to_string())
+    for sensor in ("olci", "msi"):
+        gloria = paired(pd.read_csv(real(f"matchups/gloria_{sensor}.csv")))
+        deep = gloria[gloria.Depth > 3 * gloria.Secchi_depth]
+        for shared in (False, True):
+            found = lakelight.invert(deep, depth="fit", shared_water=shared)
+            holds = (found.depth_min <= deep.Depth)[found.depth.isna()].mean()
+            label = f"GLORIA, {sensor}, {len(deep)} deep rows, {'shared' if shared else 'alone'}"
+            print(f"{label}: {found.depth.notna().mean():.1%} get a depth, and the least depth holds in {holds:.1%}")
 
 
 if __name__ == "__main__":
     main()
+    global_search()

@@ -66,7 +66,7 @@ MEANINGS = {
     Flag.CLOUD: "at the top of the atmosphere, cloud, cirrus, ice, land or strong glint hides the water, so no result",
     Flag.HAZE_OR_GLINT: "the fitted aot550 is over 0.6, or the sun's glint over 0.02",
     Flag.SHORE_LIGHT: "the fitted land_share is over 0.4. Light from a green shore can pass for algae",
-    Flag.MAYBE_BOTTOM: "taken as deep, but a bottom explains the scene far better and would show here",
+    Flag.MAYBE_BOTTOM: "taken as deep, but a bottom explains the spectrum or its scene far better",
 }
 
 

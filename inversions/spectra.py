@@ -41,7 +41,7 @@ class Spectra:
 
     `uncertainty` is its standard deviation, NaN where unknown. `depth` is the water's, in m; NaN means deep.
     `flags` are those that reading raised. With `air` they were seen through the atmosphere, and `rrs` is rhot / pi.
-    `pixels` (rows, 2) is each one's row and column in its scene, where that matters.
+    `pixels` (rows, 2) is each one's row and column in its scene, or its place on a flat map, where that matters.
     """
 
     rrs: Array

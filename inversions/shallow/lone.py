@@ -10,22 +10,26 @@ from inversions.solvers.estimate import Estimate, total
 from inversions.solvers.marquardt import LOWEST_KD
 from inversions.solvers.quantiles import interval, quantiles
 from rtcore.terms import CANOPY, INDEX
-from rtcore.typing import Array
+from rtcore.typing import Array, Number
 
 COVERS = ("plant_cover", "sand_share")
 LEAST_DEPTH = "depth_min"
-SEEN_WITHIN, _SEEN_ODDS = 1.5, 0.95  # a depth is given if it is this surely within so many attenuation lengths
+_SEEN_WITHIN, _SEEN_ODDS = 1.5, 0.95  # a depth is given if it is this surely within so many attenuation lengths
 
 
 class Bed(NamedTuple):
-    """The results that describe the bottom, and where it is `seen`. `least` is the depth's 5th percentile."""
+    """The results that describe the bottom, and where it is `seen`. `least` is the depth's 5th percentile.
+
+    Where it is `doubtful` they are kept although it is not seen.
+    """
 
     values: dict[str, Array]
     seen: Array
     least: Array
+    doubtful: Number = False
 
     def results(self) -> dict[str, Array]:
-        where_seen = {name: np.where(self.seen, values, np.nan) for name, values in self.values.items()}
+        where_seen = {name: np.where(self.seen | self.doubtful, values, np.nan) for name, values in self.values.items()}
         return where_seen | {LEAST_DEPTH: np.where(self.seen, np.nan, self.least)}
 
     def flags(self) -> Array:
@@ -34,7 +38,7 @@ class Bed(NamedTuple):
 
 def lone_bed(posterior: Posterior, estimate: Estimate, weights: Array) -> Bed:
     shallow = np.array([component.shallow for component in posterior.components])[estimate.component]
-    reach = np.log(SEEN_WITHIN) - estimate.mean[:, LOWEST_KD]
+    reach = np.log(_SEEN_WITHIN) - estimate.mean[:, LOWEST_KD]
     depth, over_bottom = estimate.mean[:, DEPTH], weights * shallow
     seen = total(over_bottom * (depth < reach)) > _SEEN_ODDS
     over_bottom /= np.maximum(total(over_bottom), 1e-9)

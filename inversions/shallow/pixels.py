@@ -22,6 +22,7 @@ class Weighed(NamedTuple):
 
     other: Array  # the probability that it is not
     visible: Array  # that the bottom shows
+    over_deep: Array  # the odds of that, over those of a pixel that is exactly deep water
     strong: Array  # that it gives much of the signal
     by_depth: Array  # (rows, depths + 1): of each of the `DEPTHS`, and of deep water
     by_bed: Array  # (rows, beds): of each of the user's bottoms, if there is a bottom
@@ -51,7 +52,7 @@ def weigh(layout: Layout, cells: Cells, weights: Array, own_water: Array, spectr
     ]
     facts = np.hstack(columns).astype(np.float32)
     sums, states = np.zeros((len(spectra), facts.shape[1]), np.float32), np.zeros((len(spectra), N_TERMS), np.float32)
-    other, misfit = np.ones(len(spectra)), np.zeros(len(spectra), np.float32)
+    other, misfit, if_deep = np.ones(len(spectra)), np.zeros(len(spectra), np.float32), np.ones(len(spectra))
     for pattern, rows in patterns(np.isfinite(spectra)):
         if sum(pattern[:wet]) < min(_FEWEST_BANDS, wet):
             continue
@@ -60,6 +61,7 @@ def weigh(layout: Layout, cells: Cells, weights: Array, own_water: Array, spectr
         logs = gaussians.logs(values, weights)
         (shares, of_shared), of_others = shares_of(logs[:, :cases]), shares_of(logs[:, cases:])[1]
         other[rows], sums[rows] = np.exp(of_others - np.logaddexp(of_others, of_shared)), shares @ facts
+        if_deep[rows] = shares_of(gaussians.logs(gaussians.means[[cases - 1]], weights)[:, :cases])[0] @ facts[:, 0]
         own = gaussians.expected(values, shares, gaussians.precisions[:cases] @ cells.along_own[:, seen])
         best = shares.argmax(axis=1)
         states[rows] = cells.states.T[best] + own @ own_water.T
@@ -69,7 +71,8 @@ def weigh(layout: Layout, cells: Cells, weights: Array, own_water: Array, spectr
     over_bottom = over_bottom / np.maximum(over_bottom[:, :beds].sum(axis=1, keepdims=True), 1e-30)
     by_bed, mean, square = np.split(over_bottom, [beds, beds + len(COVERS)], axis=1)
     moments = np.stack([mean, np.maximum(square - mean**2, 0)], axis=1)
-    return Weighed(other, shown[:, 0], shown[:, 1], by_depth, by_bed, moments, states, misfit)
+    over_deep = shown[:, 0] * (1 - if_deep) / np.maximum((1 - shown[:, 0]) * if_deep, 1e-9)
+    return Weighed(other, shown[:, 0], over_deep, shown[:, 1], by_depth, by_bed, moments, states, misfit)
 
 
 def _quantiles(shares: Array) -> Array:

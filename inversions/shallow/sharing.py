@@ -10,23 +10,28 @@ from inversions.posterior.mixture import Observations
 from inversions.retrieval import EVIDENCE, Retrieval, in_chunks, reassemble, rows_of
 from inversions.shallow.bottoms import ByBottom
 from inversions.shallow.layouts import Layout, over_bottoms
-from inversions.shallow.lone import COVERS, Bed
+from inversions.shallow.lone import COVERS, LEAST_DEPTH, Bed
 from inversions.shallow.pixels import Weighed, weigh
 from inversions.shallow.shoal import Shoal
-from inversions.shallow.soundings import Guess, Scale, lifted, lowered
+from inversions.shallow.soundings import FEWEST_SOUNDINGS, Guess, Scale, lifted, lowered
 from inversions.shallow.surveying import Survey, Verdict, survey
 from inversions.solvers.estimate import Estimate
 from inversions.solvers.marquardt import LOWEST_KD
 from inversions.solvers.quantiles import REACH, interval
 from inversions.spectra import Spectra
 from inversions.tiles import between_tiles
+from rtcore.errors import InputError
 from rtcore.jit.threads import Progress, silent
+from rtcore.model import Clarity
 from rtcore.terms import INDEX, N_TERMS, TERMS
-from rtcore.typing import Array
+from rtcore.typing import Array, Number
+from rtcore.water.attenuation import DEEP_BEYOND
 
 _ROWS_PER_CALL = 4080
 _STEPS_IN_TILE = 4  # the shared water changes so many times across a tile
-_LEAST_SCALE_SPREAD = 0.2  # of the lifted depth: the shallow-water formula's error, and a wrong bottom's
+_LEAST_SCALE_SPREAD = 0.35  # of the lifted depth, for what the model lacks; it is sized on three sounded sites
+_LEAST_CHANCE = 0.25  # that the bottom shows
+_OVER_DEEP = 1.5  # the odds of that, over those that the shared water would get where it is deep
 _OF_COVER = 1.0  # of an encoded cover: the cases lie about twice this apart
 _ENDS = np.array([[0.0], [-1.0], [1.0]])
 
@@ -52,13 +57,13 @@ class SharedWater:
     def survey(self, sample: Spectra, side: int, shape: tuple[int, int]) -> Survey | Verdict:
         return survey(self.shoal, self._layout, sample.screened(), side, shape)
 
-    def shows_bottom(self, spectra: Spectra) -> Array:
-        weighed = self._weighed(spectra.screened())[0]
-        return (weighed.visible > 0.5) & (weighed.other < 0.5)
-
-    def scale_from(self, sounded: Spectra, depths: Array) -> Scale:
-        weighed, values, _ = self._weighed(sounded.screened())
-        return Scale.fit(self._guess(weighed, values), depths)
+    def scale_from(self, sounded: Spectra, depths: Array) -> tuple[Scale, Array]:
+        """And whether the bottom shows at each of the soundings that it uses: those in the shared water."""
+        used = self._weighed(sounded.screened())[0].other < 0.5
+        if used.sum() < FEWEST_SOUNDINGS:
+            raise InputError(f"Only {used.sum()} soundings lie in the shared water. Give {FEWEST_SOUNDINGS} or more.")
+        weighed, values, _ = self._weighed(sounded := sounded.take(used).screened())
+        return Scale.fit(self._guess(sounded, weighed, values), depths[used]), self._is_seen(weighed, depths[used])
 
     def __call__(self, spectra: Spectra, threads: int | None = None, progress: Progress = silent) -> Retrieval:
         order = np.argsort(self._patches(spectra)[1], kind="stable")
@@ -66,8 +71,9 @@ class SharedWater:
         return rows_of(in_chunks(work, spectra.take(order), _ROWS_PER_CALL, threads, progress), np.argsort(order))
 
     def _flagged(self, spectra: Spectra) -> Retrieval:
-        retrieval = self._lone(spectra, 1)
-        return replace(retrieval, flags=retrieval.flags | Flag.MAYBE_BOTTOM.where(self.shows_bottom(spectra)))
+        retrieval, weighed = self._lone(spectra, 1), self._weighed(spectra.screened())[0]
+        shows = (weighed.visible > 0.5) & (weighed.other < 0.5) & (weighed.over_deep > _OVER_DEEP)
+        return replace(retrieval, flags=retrieval.flags | Flag.MAYBE_BOTTOM.where(shows))
 
     def _retrieve(self, spectra: Spectra) -> Retrieval:
         screened = spectra.screened()
@@ -78,9 +84,19 @@ class SharedWater:
             masks.append(rows := bed == index)
             own = Weighed(*(each[rows] for each in weighed)), values[rows], shared[rows]
             parts.append(
-                self._lone(spectra.take(rows), 1) if index < 0 else self._report(index, screened.take(rows), *own)
+                self._of_other(spectra.take(rows), own[0])
+                if index < 0
+                else self._report(index, screened.take(rows), *own)
             )
         return reassemble(masks, parts)
+
+    def _of_other(self, spectra: Spectra, weighed: Weighed) -> Retrieval:
+        """A pixel that fits nothing well may be part land, so its least depth allows for the shared water too."""
+        retrieval = self._lone(spectra, 1)
+        least = retrieval.values[LEAST_DEPTH]
+        shared = np.where(weighed.by_depth.any(axis=1), self._least(weighed), np.inf)
+        least[:] = np.minimum(least, shared)
+        return retrieval
 
     def _patches(self, spectra: Spectra) -> tuple[Array, Array]:
         """The centres (2, patches) of the patches of one water that hold any of the pixels, and each pixel's patch."""
@@ -115,7 +131,7 @@ class SharedWater:
         estimate.mean[0] = np.vstack([states, self._posterior.models[False].clarity(states, spectra.conditions).values])
         estimate.component[:], estimate.variance[0] = self._component, self._variances[1][:, None]
         estimate.cost[:], estimate.misfit[0] = 0, weighed.misfit
-        found = self._bed(weighed, values)
+        found = self._bed(spectra, weighed, values)
         retrieval = self._retrievers[bed].report(spectra, observations, estimate, found)
         retrieval.values.pop(EVIDENCE, None)
         shares = np.where(found.seen, weighed.by_bed.T, np.nan)
@@ -128,29 +144,39 @@ class SharedWater:
         water = observations.as_given() - (sizes @ self._posterior.shapes).T
         return observations._replace(residuals=observations.residuals._replace(sizes=sizes.T, water=water))
 
-    def _guess(self, weighed: Weighed, values: Array) -> Guess:
+    def _guess(self, spectra: Spectra, weighed: Weighed, values: Array) -> Guess:
         middle, low, high = lifted(np.exp(weighed.depths()))
-        return Guess(middle, (high - low) / (2 * REACH), values[:, : len(self._posterior.bands)])
+        places = np.full((len(spectra), 2), np.nan) if spectra.pixels is None else spectra.pixels
+        return Guess(middle, (high - low) / (2 * REACH), values[:, : len(self._posterior.bands)], places)
 
-    def _bed(self, weighed: Weighed, values: Array) -> Bed:
-        depths, least = lifted(np.exp(weighed.depths())), lifted(np.exp(weighed.least_depth()))
+    def _bed(self, spectra: Spectra, weighed: Weighed, values: Array) -> Bed:
+        depths = lifted(np.exp(weighed.depths()))
         if self.found.scale:
-            middle, reach = self.found.scale(self._guess(weighed, values))
+            middle, reach = self.found.scale(self._guess(spectra, weighed, values))
             levels = middle + _ENDS * reach
-            least = np.minimum(least + middle - depths[0], levels[1])
         else:
-            of_scale = REACH * self.scale_spread
-            levels = depths[0] + _ENDS * np.hypot(depths - depths[0], of_scale)
-            least = depths[0] - np.hypot(np.maximum(depths[0] - least, 0), of_scale)
+            levels = depths[0] + _ENDS * np.hypot(depths - depths[0], REACH * self.scale_spread)
+        least = np.minimum(self._least(weighed), lowered(levels[1])) if self.found.scale else self._least(weighed)
         results = interval("depth", lowered(levels))
         for name, (mean, variance) in zip(COVERS, weighed.covers.T, strict=True):
             is_free = name not in self._posterior.assumptions.bottom
             results |= interval(
                 name, TERMS[name].decode(mean + is_free * _ENDS * REACH * np.sqrt(variance + _OF_COVER**2))
             )
-        return Bed(
-            {name: each.astype(np.float32) for name, each in results.items()}, weighed.visible > 0.5, lowered(least)
-        )
+        seen = self._is_seen(weighed, results["depth"] if self.found.scale else np.inf)
+        # Where deep water explains the whole scene too, every depth rests on the user's word that it is a shoal.
+        doubtful = (weighed.visible > _LEAST_CHANCE) & (self.found.verdict is Verdict.POSSIBLE)
+        return Bed({name: each.astype(np.float32) for name, each in results.items()}, seen, least, doubtful)
+
+    def _is_seen(self, weighed: Weighed, sounded: Number) -> Array:
+        """A pixel must differ from deep water, unless its depth by the soundings is within the light's reach."""
+        reach = DEEP_BEYOND / np.exp(self._clarity.values[2, 0])
+        return (weighed.visible > _LEAST_CHANCE) & ((weighed.over_deep > _OVER_DEEP) | (sounded < reach))
+
+    def _least(self, weighed: Weighed) -> Array:
+        """In m. It allows for the error of scale."""
+        middle, least = lifted(np.exp([weighed.depths()[0], weighed.least_depth()]))
+        return lowered(middle - np.hypot(np.maximum(middle - least, 0), REACH * self.scale_spread))
 
     @cached_property
     def scale_spread(self) -> float:
@@ -158,12 +184,15 @@ class SharedWater:
         return float(np.hypot(np.sqrt(self._variances[0][LOWEST_KD]), _LEAST_SCALE_SPREAD))
 
     @cached_property
+    def _clarity(self) -> Clarity:
+        water = self.shoal.water(self.found.whole.shared)
+        return self._posterior.models[False].clarity(water[:, None], self.found.conditions)
+
+    @cached_property
     def _variances(self) -> tuple[Array, Array]:
         """Of each quantity of an `Estimate`: what the pixels share, and that with what is each one's own."""
-        whole = self.found.whole
-        clarity = self._posterior.models[False].clarity(self.shoal.water(whole.shared)[:, None], self.found.conditions)
-        slopes = np.vstack([np.eye(N_TERMS), clarity.slopes[:, :, 0]])
-        shared = ((slopes @ self.shoal.water_covariance(whole.covariance)) * slopes).sum(axis=1)
+        slopes = np.vstack([np.eye(N_TERMS), self._clarity.slopes[:, :, 0]])
+        shared = ((slopes @ self.shoal.water_covariance(self.found.whole.covariance)) * slopes).sum(axis=1)
         return shared, shared + ((slopes @ self.shoal.own_water) ** 2).sum(axis=1)
 
     @cached_property

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from inversions.shallow.doubts import blue_green_red
 from inversions.shallow.fitting import Fitted, Sample, best_fit, local_fit
 from inversions.shallow.layouts import Layout, over_deep_water
 from inversions.shallow.pixels import Weighed, weigh
@@ -21,7 +22,7 @@ _MOST_OF_OTHERS, _LEAST_STRONG = 0.3, 0.08  # shares of the pixels
 _WORST_GAIN, _CLEAR_GAIN = -0.25, 0.05  # over deep water, in the logarithm of a pixel's density
 _DECISIVE_GAIN, _LEAST_DECISIVE = 2.0, 0.03  # for one pixel, and the share of the pixels that must have it
 _TILE_SPREAD = 0.3  # of the prior's: how far a tile's water and residual lie from the scene's
-_LEAST_CONTRAST, _MOST_UNLIKE, _REDDEST = 1.6, 1.8, 0.5  # ratios of Rrs
+_LEAST_CONTRAST, _MOST_UNLIKE, _REDDEST = 1.6, 1.5, 0.5  # ratios of Rrs
 
 
 class Verdict(Enum):
@@ -75,15 +76,15 @@ def survey(shoal: Shoal, layout: Layout, spectra: Spectra, side: int, shape: tup
 
 
 def looks_like_a_shoal(spectra: Spectra) -> bool:
-    """Whether a bottom is worth looking for unasked: the water is clear and mostly alike, with some far brighter."""
-    blue, green, red = (spectra.rrs[:, np.abs(spectra.bands.wavelengths - nm).argmin()] for nm in (490, 560, 665))
+    """Whether a bottom is worth looking for unasked: the water is clear and of one hue, and some is far brighter."""
+    blue, green, red = blue_green_red(spectra)
     usable = (blue > 0) & (green > 0) & np.isfinite(red)
     if usable.sum() < 5 * FEWEST_PIXELS:
         return False
     dark, middle, bright = np.quantile(green[usable], [0.2, 0.5, 0.98])
     low, high = np.quantile(blue[usable] / green[usable], [0.25, 0.75])
-    is_alike = middle < _MOST_UNLIKE * dark and high < _MOST_UNLIKE * low
-    return bool(is_alike and bright > _LEAST_CONTRAST * dark and np.median(red[usable]) < _REDDEST * middle)
+    is_alike = high < _MOST_UNLIKE * low and np.median(red[usable]) < _REDDEST * middle
+    return bool(is_alike and bright > _LEAST_CONTRAST * dark)
 
 
 def _verdict(shoal: Shoal, sample: Sample, whole: Fitted, weighed: Weighed) -> Verdict:

@@ -8,7 +8,6 @@ from typing import Any, Unpack, cast
 
 from inversions.posterior.binning import FIT_RANGE
 from inversions.retrieval import Retrieval, Retriever
-from inversions.salinity import BySalinity
 from inversions.spectra import Spectra
 from lakelight import reports
 from lakelight.formats.attributes import SETTINGS
@@ -21,6 +20,7 @@ from lakelight.pipeline.orders import Order, orders_for
 from lakelight.pipeline.route import Running, Source
 from lakelight.pipeline.run import process
 from lakelight.pipeline.sheets import SheetRoute
+from lakelight.pipeline.shoals import lone_of
 from lakelight.pipeline.work import Work
 from lakelight.settings.bottoms import Bottom, bottom_files
 from lakelight.settings.method import Inversion, Sharing, plan
@@ -129,7 +129,7 @@ def invert(
         sharing=sharing,
         **reading,
     )
-    inversion = replace(inversion, extras=parse_names(extras), draws=chains is not None)
+    inversion = replace(inversion, extras=parse_names(extras), draws=chains is not None, doubts_depth=True)
     with noting_warnings() as warnings:
         result, route, work = process(orders, inversion, hints, Running(threads, scheduler, skip_finished))
     if isinstance(route, SheetRoute) and work is not None:
@@ -149,5 +149,5 @@ def _in_detail(work: Work, spectra: Spectra, draws: bool) -> Retrieval:
     job, extras = cast(Inversion, work.job), ("fit", "iops")
     if job.survey or job.assumptions.beds:
         return replace(job, extras=extras).processor(spectra.bands)(spectra, 1)
-    solver = cast(BySalinity, work.processor).retriever(spectra.is_mostly_salt()).solver
+    solver = lone_of(work).retriever(spectra.is_mostly_salt()).solver
     return Retriever(solver, extras, draws)(spectra, 1)

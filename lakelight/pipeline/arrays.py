@@ -83,8 +83,7 @@ class ArrayRoute(Route):
     def informed(self, work: Work, sample: Spectra) -> Work:
         if shoals.sharing_of(work):
             raise InputError("Spectra in an xarray object cannot share their water. Give a frame, or a scene's path.")
-        shoals.unasked(work, sample)
-        return work
+        return shoals.unasked(work, sample)
 
     def run(self, work: Work) -> Tally | None:
         opened, names = self._opened, [*work.names, "flags"]

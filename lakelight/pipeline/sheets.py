@@ -73,7 +73,7 @@ class SheetRoute(Route):
         return shoals.for_sheet(work, sample, self.sheet.columns)
 
     def run(self, work: Work) -> Tally:
-        spectra = self.sheet.spectra
+        spectra = shoals.with_places(work, self.sheet.spectra, self.sheet.columns)
         if self.hints.shared_air and len(spectra):
             spectra = as_one_scene(spectra, work.processor, self.running.threads)
         with progress("Working", len(spectra)) as advance:

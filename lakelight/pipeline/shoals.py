@@ -8,12 +8,14 @@ import pandas as pd
 
 from inversions.metrics import symmetric_error
 from inversions.shallow.bottoms import ByBottom
+from inversions.shallow.doubts import SecondLook
 from inversions.shallow.sharing import SharedWater
 from inversions.shallow.soundings import FEWEST_SOUNDINGS, MOST_SOUNDINGS
 from inversions.shallow.surveying import Survey, Verdict, looks_like_a_shoal
 from inversions.solvers.quantiles import REACH
 from inversions.spectra import Spectra, concatenated
 from lakelight.formats.places import soundings
+from lakelight.formats.places.stations import flat_positions
 from lakelight.formats.scenes.placing import Part, Placer
 from lakelight.formats.scenes.scene import Scene
 from lakelight.pipeline.route import Running
@@ -35,48 +37,57 @@ def sharing_of(work: Work) -> Sharing | None:
     return work.job.sharing if isinstance(work.job, Inversion) else None
 
 
+def lone_of(work: Work) -> ByBottom:
+    """The plain inversion in a work that has no survey."""
+    return work.processor.deep if isinstance(work.processor, SecondLook) else cast(ByBottom, work.processor)
+
+
+def with_places(work: Work, spectra: Spectra, columns: pd.DataFrame) -> Spectra:
+    """A sheet's spectra, with their positions if soundings can use them."""
+    sharing = sharing_of(work)
+    return spectra if sharing is None or sharing.soundings is None else replace(spectra, pixels=flat_positions(columns))
+
+
 def for_sheet(work: Work, spectra: Spectra, columns: pd.DataFrame) -> Work:
-    """The work, with the water that the rows share if that is asked for. Otherwise they stay independent."""
+    """The work, with the water that the rows share if that is asked for."""
     if (sharing := sharing_of(work)) is None:
-        unasked(work, spectra)
-        return work
+        return unasked(work, spectra)
     if sharing.soundings is None:
         return _shared(work, spectra, _WHOLE, None)
     depths = soundings.by_spectrum(sharing.soundings, columns)
     rows = _at_most(np.flatnonzero(np.isfinite(depths) & np.isfinite(spectra.rrs).any(axis=1)))
-    return _shared(work, spectra, _WHOLE, (spectra.take(rows), depths[rows]))
+    return _shared(work, spectra, _WHOLE, (with_places(work, spectra, columns).take(rows), depths[rows]))
 
 
 def for_scene(work: Work, scene: Scene, few_rows: Spectra, running: Running) -> Work:
-    """The same. Where a bottom was not asked for and is clear, its pixels are flagged."""
+    """The same for pixels."""
     if (sharing := sharing_of(work)) is None:
-        found = unasked(work, few_rows)
-        return work if found is None else work.doing(replace(cast(Inversion, work.job), survey=found))
+        return unasked(work, few_rows)
     sounded = None if sharing.soundings is None else _at_points(scene, sharing)
     tiling = Tiling.of(scene.grid, _TILE, _IN_TILE)
     sample = sampled(scene, list(scene.parts()), tiling, running)
     return work if sample is None else _shared(work, sample[0], tiling, sounded)
 
 
-def unasked(work: Work, spectra: Spectra) -> Survey | None:
-    """Warn if spectra that are taken as deep are far better explained by a bottom."""
+def unasked(work: Work, spectra: Spectra) -> Work:
+    """If spectra that are taken as deep are far better explained by a bottom, warn, and flag those where it shows."""
     if not isinstance(work.job, Inversion) or work.job.method.shallow or work.is_at_top:
-        return None
+        return work
     sample = spectra.take(slice(None, None, -(-len(spectra) // _MOST_LOOKED_AT) or 1))
     if not looks_like_a_shoal(sample):
-        return None
+        return work
     found = _surveyor(work, sample).survey(sample, *_WHOLE[:2])
     if not isinstance(found, Survey) or found.verdict is not Verdict.CLEAR:
-        return None
+        return work
     log.warning(
         f"The water is taken as deep, but {found.verdict.value}. A bright bottom then passes for suspended matter. "
         "Give --depth fit --shared-water."
     )
-    return found
+    return work.doing(replace(work.job, survey=found))
 
 
 def _surveyor(work: Work, sample: Spectra, found: Survey | None = None) -> SharedWater:
-    return SharedWater(cast(ByBottom, work.processor), sample.is_mostly_salt(), found)
+    return SharedWater(lone_of(work), sample.is_mostly_salt(), found)
 
 
 def _shared(work: Work, sample: Spectra, tiling: Tiling, sounded: Sounded | None) -> Work:
@@ -89,6 +100,8 @@ def _shared(work: Work, sample: Spectra, tiling: Tiling, sounded: Sounded | None
         return work
     tiles = f", and varies over tiles of {tiling.side} x {tiling.side} pixels" if tiling.shape != (1, 1) else ""
     log.info(f"The water is shared{tiles}: {found.verdict.value}.")
+    if found.verdict is Verdict.POSSIBLE:
+        log.warning("The depths hold only if this is a shoal. Those flagged bottom_unseen may be far deeper.")
     shared = _surveyor(work, sample, found)
     if sounded:
         found = _with_scale(shared, *sounded)
@@ -100,25 +113,23 @@ def _shared(work: Work, sample: Spectra, tiling: Tiling, sounded: Sounded | None
 
 
 def _with_scale(shared: SharedWater, spectra: Spectra, depths: Array) -> Survey:
-    shown = shared.shows_bottom(spectra)
-    if shown.sum() < FEWEST_SOUNDINGS:
+    scale, shown = shared.scale_from(spectra, depths)
+    measured, predicted = scale.measured[shown], scale.predicted[shown]
+    if len(measured) < FEWEST_SOUNDINGS:
         raise InputError(
-            f"The bottom shows at {shown.sum()} of the {len(depths)} soundings, and the scale needs "
+            f"The bottom shows at {len(measured)} of the {len(depths)} soundings, and the scale needs "
             f"{FEWEST_SOUNDINGS}. Give shallower ones, or none."
         )
-    scale = shared.scale_from(spectra.take(shown), depths[shown])
-    error = symmetric_error(scale.predicted, scale.measured)
-    of_median = symmetric_error(np.full_like(scale.measured, np.median(scale.measured)), scale.measured)
-    unseen = f" At {np.count_nonzero(~shown)} more the bottom does not show." if not shown.all() else ""
+    error, of_median = (
+        symmetric_error(each, measured) for each in (predicted, np.full_like(measured, np.median(measured)))
+    )
     log.info(
-        f"The scale comes from {plural(len(scale.measured), 'sounding')}, {scale.measured.min():.1f}-"
-        f"{scale.measured.max():.1f} m deep. Cross-validated, with each left out in turn, the median error is "
-        f"{error:.0f} %.{unseen}"
+        f"The scale comes from {plural(len(shown), 'sounding')}, and the bottom shows at {len(measured)} of them, "
+        f"{measured.min():.1f}-{measured.max():.1f} m deep. Cross-validated on those, with each left out in turn, the "
+        f"median error is {error:.0f} %."
     )
     if error >= of_median:
-        log.warning(
-            f"The depths show no skill on the soundings: always answering their median gives {of_median:.0f} %."
-        )
+        log.warning(f"The depths show no skill on the soundings: always answering the median gives {of_median:.0f} %.")
     return shared.found._replace(scale=scale)
 
 

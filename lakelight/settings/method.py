@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -13,9 +14,10 @@ from inversions.calibration.matchups import Matchups
 from inversions.flags import Flag
 from inversions.posterior.binning import FIT_RANGE
 from inversions.posterior.mixture import Assumptions, Sky
-from inversions.retrieval import ERROR_PARTS
+from inversions.retrieval import ERROR_PARTS, Processor
 from inversions.scale_check import likelier_scale
 from inversions.shallow.bottoms import ByBottom
+from inversions.shallow.doubts import SecondLook
 from inversions.shallow.sharing import SharedWater
 from inversions.shallow.surveying import Survey
 from inversions.solvers.methods import Method
@@ -78,6 +80,7 @@ class Inversion:
     air_table: PathLike | None = None
     sharing: Sharing | None = None
     survey: Survey | None = None
+    doubts_depth: bool = False
     correction = ""
 
     @property
@@ -120,9 +123,14 @@ class Inversion:
         assumptions = replace(self.assumptions, sky=Sky(self.air_table, is_image))
         return replace(self, assumptions=assumptions, noise=NoiseChoice(RHOT, presets()[FIELD]))
 
-    def processor(self, bands: Bands, at: Bands | None = None) -> ByBottom | SharedWater:
+    def processor(self, bands: Bands, at: Bands | None = None) -> Processor:
         lone = self.lone_processor(bands, at)
-        return SharedWater(lone, self.survey.is_salt, self.survey) if self.survey else lone
+        if self.survey:
+            return SharedWater(lone, self.survey.is_salt, self.survey)
+        # A lone pixel from a satellite cannot tell a bottom from turbid water.
+        if self.doubts_depth and not (self.method.shallow or self.is_satellite or self.assumptions.sky):
+            return SecondLook(lone, partial(ByBottom, bands, replace(self.assumptions, fit_depth=True), Method()))
+        return lone
 
     def lone_processor(self, bands: Bands, at: Bands | None = None) -> ByBottom:
         """For spectra that share nothing."""
@@ -190,6 +198,8 @@ class Inversion:
         if self.assumptions.fit_canopy or CANOPY in self.assumptions.bottom:
             log.warning(UNVALIDATED_CANOPY)
         log.info(f"Flags: {listed(raised)}.")
+        if not self.survey and (doubted := raised.get(Flag.MAYBE_BOTTOM.label, 0)):
+            log.info(f"A bottom explains {doubted:,} far better than deep water. To retrieve it, give --depth fit.")
         if (alien := raised.get(Flag.UNKNOWN_WATER.label, 0)) > count / 2:
             log.warning(f"No water type fits {alien:,} of {plural(count, noun)}. Those results mean little.")
         if not is_joint and not self.survey and (better := likelier_scale(posterior, sample)):

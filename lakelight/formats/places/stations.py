@@ -79,6 +79,17 @@ def read_points(source: SheetLike, hints: Hints, crs: str | None) -> tuple[pd.Da
     return _from_vectors(source, crs) if _is_vectors(source) else _from_sheet(source, hints, crs)
 
 
+def flat_positions(columns: pd.DataFrame) -> Array | None:
+    """Each row's place (rows, 2) in some one unit of distance, if the sheet has x and y or lon and lat."""
+    for pair in (("x", "y"), ("lon", "lat")):
+        if all(headers := [_find(columns, name) for name in pair]):
+            east, north = (_coordinates(column(columns, str(header))) for header in headers)
+            return np.column_stack(
+                [east if pair[0] == "x" else east * np.cos(np.radians(np.fmax.reduce(north))), north]
+            )
+    return None
+
+
 def times_and_places(columns: pd.DataFrame) -> tuple[Array, Array, Array] | None:
     """Each row's time in UTC, latitude and longitude, if the sheet has all three. Every time must state its zone."""
     lat, lon = (_find(columns, name) for name in ("lat", "lon"))
