@@ -93,7 +93,6 @@ def water_options(
     cdom: Annotated[float | None, option("CDOM absorption at 440 nm, 1/m.", "X", panel=WATER)] = None,
     depth: Annotated[float | None, option("Depth in m; by default deep.", "X", panel=WATER)] = None,
     bottom: Bottom = None,
-    canopy_height: Annotated[float | None, option("The plants' height, m; unvalidated.", "X", panel=WATER)] = None,
     temperature: Annotated[float | None, option("Water temperature, degC; by default 20.", "X", panel=WATER)] = None,
     salinity: Annotated[float | None, option("Salinity, PSU; by default 0.", "X", panel=WATER)] = None,
     sun_zenith: Annotated[float | None, option("Sun zenith angle, degrees; by default 30.", "X", panel=WATER)] = None,

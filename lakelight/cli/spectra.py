@@ -66,11 +66,14 @@ def forward(
     sensor: TargetSensor = None,
     wavelengths: TargetWavelengths = None,
     extras: Annotated[list[str] | None, option("More columns: iops, kd, terms, jacobian, atmosphere.", "LIST")] = None,
+    canopy_height: Annotated[
+        float | None, option("The plants' height, m; unvalidated.", "X", panel=options.WATER)
+    ] = None,
     threads: Threads = None,
     **settings: Any,
 ) -> None:
     """Simulate the spectrum of one water, or of each in a table."""
-    settings |= {"sensor": sensor, "wavelengths": wavelengths, "threads": threads}
+    settings |= {"sensor": sensor, "wavelengths": wavelengths, "threads": threads, "canopy_height": canopy_height}
     lakelight.forward(waters, output, extras=extras or (), **settings)
 
 

@@ -28,6 +28,7 @@ from rtcore.exact.engine import QUANTITIES, Exact, Solution, Water, inelastic, s
 from rtcore.model import Model
 from rtcore.paths import PathLike
 from rtcore.physics import Physics
+from rtcore.terms import CANOPY
 from rtcore.typing import Array
 
 
@@ -155,6 +156,8 @@ def _run(
 
 
 def _formula(described: Waters, bands: Bands) -> Array:
+    if CANOPY in described.given:
+        raise InputError("The exact solver has a flat bed. For canopy_height, give the depth of the plants' top.")
     model, states = Model(bands, described.optics.physics, described.shallow), described.states
     return model.rrs(states, described.conditions) - inelastic(model, states, described.conditions)
 
