@@ -118,10 +118,6 @@ def flags():
     table = matchups("gloria_olci")
     raised = out_of_fold(table)["flags"].str.get_dummies("|")
     print("\nShare of GLORIA's rows with each flag, %\n", (100 * raised.mean()).round(1).to_string())
-    deep = table[table.Depth > 4 * table.Secchi_depth]
-    print(
-        f"Depth invented in {100 * out_of_fold(deep, depth='fit').depth.notna().mean():.1f} % of {len(deep)} deep rows"
-    )
 
 
 def algorithms():

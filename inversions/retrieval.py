@@ -144,7 +144,10 @@ class Retriever:
         flags |= Flag.MOSTLY_PRIOR.where(self._is_mostly_prior(estimate, values))
         if self.posterior.assumptions.fit_depth:
             bed = bed or lone_bed(self.posterior, estimate, weights)
-            values, flags = values | bed.results(), flags | bed.flags()
+            values, flags = (
+                values | bed.results("bottom" not in self.posterior.optics.physics.spectra),
+                flags | bed.flags(),
+            )
         else:
             flags |= Flag.BOTTOM_VISIBLE.where(self._shows_bottom(state, observations))
         values |= canopy_results(self.posterior, estimate, weights, state)

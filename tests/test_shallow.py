@@ -1,5 +1,7 @@
 """Depth: under shared water, with soundings, over the user's bottoms and plants, and by the yardsticks."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ import lakelight
 from inversions import metrics
 from inversions.flags import Flag
 from inversions.posterior.mixture import Assumptions, Posterior
+from inversions.shallow import surveying
 from inversions.shallow.gaussians import Gaussians
 from inversions.shallow.soundings import Guess, Scale, lifted, lowered
 from inversions.solvers.evolution import Evolution
@@ -58,11 +61,28 @@ def test_shared_water_gives_the_depths_that_lone_pixels_cannot(pixels):
 
 def test_soundings_fix_a_wrong_scale_and_say_how_well(cli, pixels):
     in_feet = np.where(np.arange(len(TRUTH)) < 20, 1.6 * TRUTH / 0.3048, np.nan)
+    in_feet[20] = 9999  # a placeholder
     pixels.assign(**{"sonar (ft)": in_feet}).to_csv("pixels.csv", index=False)
     said = cli("invert pixels.csv --soundings 'sonar (ft)' -o out.csv --report page.html").err
     found = pd.read_csv("out.csv")[NEAR]
-    assert "Cross-validated" in said and "no skill" not in said
+    assert "Cross-validated" in said and "no skill" not in said and "Left out: 1" in said
+    assert "Cross-validated" in Path("page.html").read_text("utf-8")
     assert error(found.depth, 1.6 * TRUTH[NEAR]) < 15 and coverage(found, "depth", 1.6 * TRUTH[NEAR]) > 0.8
+
+
+def test_soundings_overrule_a_verdict_of_deep_water(pixels, monkeypatch, caplog):
+    monkeypatch.setattr(surveying, "_WORST_GAIN", np.inf)
+    monkeypatch.setattr(surveying, "_CLEAR_GAIN", np.inf)
+    known = np.where(np.arange(len(TRUTH)) < 25, TRUTH, np.nan)
+    assert error(lakelight.invert(pixels, soundings=known).depth[NEAR], TRUTH[NEAR]) < 15
+    known[:25] = np.random.default_rng(0).permutation(known[:25])
+    lakelight.invert(pixels, soundings=known)
+    assert "the soundings are not used" in caplog.text
+
+
+def test_validate_scores_depth(pixels):
+    scores = lakelight.validate(pixels.assign(sounding=np.where(NEAR, TRUTH, np.nan)), shared_water=True)
+    assert scores.query("product == 'depth' and group == 'all'").error.item() < 25
 
 
 def test_a_sounding_has_no_say_in_its_own_prediction():
@@ -88,7 +108,7 @@ def test_a_scene_has_water_that_varies_and_points_for_soundings(tmp_path, monkey
     along = np.log(np.median(maps.cdom, axis=0))
     assert along[-20:].mean() - along[:20].mean() > 0.3 and np.abs(np.diff(along)).max() < 0.3
     assert maps.depth_min.units == "m" and list(maps.data_vars).index("depth_min") > list(maps.data_vars).index("flags")
-    with pytest.raises(InputError, match="No sounding lies on the scene"):
+    with pytest.raises(InputError, match="No sounding lies on the mapped area"):
         lakelight.invert(scene, soundings=points[-1:], crs=f"EPSG:{scene_files.EPSG}")
 
 
@@ -115,12 +135,12 @@ def test_water_with_no_bottom_to_see_gets_no_depth(caplog, tsm, reason):
 def test_any_number_of_bottoms_are_told_apart(tmp_path):
     at = np.arange(400.0, 751, 5)  # as libraries do, it ends before the near infrared
     albedos = {"red rock": 0.05 + (at - 400) / 1000, "blue clay": 0.35 - (at - 400) / 1500, "weed": bottoms.plants(at)}
-    pd.DataFrame({"wavelength": at, **albedos}).to_csv(library := tmp_path / "beds.csv", index=False)
+    pd.DataFrame({**albedos, "wavelength": at, "remarks": "dry"}).to_csv(library := tmp_path / "beds.csv", index=False)
     pd.DataFrame({"wavelength": at, "albedo": albedos["red rock"]}).to_csv(rock := tmp_path / "rock.csv", index=False)
     spectra = pd.concat([lakelight.forward(depth=1.5, bottom=each, **CLEAR) for each in (rock, "carbonate")])
     found = lakelight.invert(spectra.filter(like="Rrs"), depth="fit", bottom=[library, "carbonate"])
     assert found.filter(like="bottom_").idxmax(axis=1).tolist() == ["bottom_red_rock", "bottom_carbonate"]
-    assert found.depth.tolist() == pytest.approx([1.5, 1.5], rel=0.05)
+    assert found.depth.tolist() == pytest.approx([1.5, 1.5], rel=0.05) and found.sand_share.isna().all()
     shared = lakelight.invert(shoals.shoal(TRUTH[:120], bottom=rock), shared_water=True, bottom=library)
     assert shared.bottom_red_rock[TRUTH[:120] < 2].mean() > 0.7
     with pytest.raises(InputError, match="only 'invert' can choose"):

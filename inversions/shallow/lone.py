@@ -28,8 +28,12 @@ class Bed(NamedTuple):
     least: Array
     doubtful: Number = False
 
-    def results(self) -> dict[str, Array]:
-        where_seen = {name: np.where(self.seen | self.doubtful, values, np.nan) for name, values in self.values.items()}
+    def results(self, is_generic: bool) -> dict[str, Array]:
+        """Only a generic bottom has `COVERS`."""
+        where_seen = {
+            name: np.where((self.seen | self.doubtful) & (is_generic or not name.startswith(COVERS)), values, np.nan)
+            for name, values in self.values.items()
+        }
         return where_seen | {LEAST_DEPTH: np.where(self.seen, np.nan, self.least)}
 
     def flags(self) -> Array:

@@ -20,11 +20,10 @@ from inversions.solvers.marquardt import LOWEST_KD
 from inversions.solvers.quantiles import REACH, interval
 from inversions.spectra import Spectra
 from inversions.tiles import between_tiles
-from rtcore.errors import InputError
 from rtcore.jit.threads import Progress, silent
 from rtcore.model import Clarity
 from rtcore.terms import INDEX, N_TERMS, TERMS
-from rtcore.typing import Array, Number
+from rtcore.typing import Array
 from rtcore.water.attenuation import DEEP_BEYOND
 
 _ROWS_PER_CALL = 4080
@@ -32,6 +31,7 @@ _STEPS_IN_TILE = 4  # the shared water changes so many times across a tile
 _LEAST_SCALE_SPREAD = 0.35  # of the lifted depth, for what the model lacks; it is sized on three sounded sites
 _LEAST_CHANCE = 0.25  # that the bottom shows
 _OVER_DEEP = 1.5  # the odds of that, over those that the shared water would get where it is deep
+_FAR = 2.0  # times the light's reach
 _OF_COVER = 1.0  # of an encoded cover: the cases lie about twice this apart
 _ENDS = np.array([[0.0], [-1.0], [1.0]])
 
@@ -57,13 +57,15 @@ class SharedWater:
     def survey(self, sample: Spectra, side: int, shape: tuple[int, int]) -> Survey | Verdict:
         return survey(self.shoal, self._layout, sample.screened(), side, shape)
 
-    def scale_from(self, sounded: Spectra, depths: Array) -> tuple[Scale, Array]:
-        """And whether the bottom shows at each of the soundings that it uses: those in the shared water."""
-        used = self._weighed(sounded.screened())[0].other < 0.5
-        if used.sum() < FEWEST_SOUNDINGS:
-            raise InputError(f"Only {used.sum()} soundings lie in the shared water. Give {FEWEST_SOUNDINGS} or more.")
+    def scale_from(self, sounded: Spectra, depths: Array) -> tuple[Scale, Array] | None:
+        """And whether the bottom shows at each sounding that it uses. None if it shows at too few."""
+        weighed = self._weighed(sounded.screened())[0]
+        used = weighed.other < 0.5
+        if (shown := self._is_seen(weighed, depths)[used]).sum() < FEWEST_SOUNDINGS:
+            return None
         weighed, values, _ = self._weighed(sounded := sounded.take(used).screened())
-        return Scale.fit(self._guess(sounded, weighed, values), depths[used]), self._is_seen(weighed, depths[used])
+        # A sounding far out of reach says only that the water is deep there.
+        return Scale.fit(self._guess(sounded, weighed, values), np.minimum(depths[used], _FAR * self._reach)), shown
 
     def __call__(self, spectra: Spectra, threads: int | None = None, progress: Progress = silent) -> Retrieval:
         order = np.argsort(self._patches(spectra)[1], kind="stable")
@@ -163,15 +165,21 @@ class SharedWater:
             results |= interval(
                 name, TERMS[name].decode(mean + is_free * _ENDS * REACH * np.sqrt(variance + _OF_COVER**2))
             )
-        seen = self._is_seen(weighed, results["depth"] if self.found.scale else np.inf)
+        seen = self._is_seen(weighed, results["depth"] if self.found.scale else None)
         # Where deep water explains the whole scene too, every depth rests on the user's word that it is a shoal.
         doubtful = (weighed.visible > _LEAST_CHANCE) & (self.found.verdict is Verdict.POSSIBLE)
         return Bed({name: each.astype(np.float32) for name, each in results.items()}, seen, least, doubtful)
 
-    def _is_seen(self, weighed: Weighed, sounded: Number) -> Array:
+    def _is_seen(self, weighed: Weighed, sounded: Array | None) -> Array:
         """A pixel must differ from deep water, unless its depth by the soundings is within the light's reach."""
-        reach = DEEP_BEYOND / np.exp(self._clarity.values[2, 0])
-        return (weighed.visible > _LEAST_CHANCE) & ((weighed.over_deep > _OVER_DEEP) | (sounded < reach))
+        differs = weighed.over_deep > _OVER_DEEP
+        if sounded is not None:
+            differs = sounded < self._reach * np.where(differs, (1 + _FAR) / 2, 1)
+        return (weighed.visible > _LEAST_CHANCE) & differs
+
+    @property
+    def _reach(self) -> float:
+        return float(DEEP_BEYOND / np.exp(self._clarity.values[2, 0]))
 
     def _least(self, weighed: Weighed) -> Array:
         """In m. It allows for the error of scale."""

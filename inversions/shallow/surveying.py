@@ -31,10 +31,7 @@ class Verdict(Enum):
     DEEP = "deep water explains these spectra as well as a bottom does"
     POSSIBLE = "a bottom explains these spectra, but so could deep water that varies"
     CLEAR = "a bottom explains these spectra far better than deep water does"
-
-    @property
-    def has_bottom(self) -> bool:
-        return self in (Verdict.POSSIBLE, Verdict.CLEAR)
+    SOUNDED = "the spectra alone do not show a bottom, but they follow the soundings"
 
 
 class Survey(NamedTuple):
@@ -48,10 +45,11 @@ class Survey(NamedTuple):
     tiles: Array
     side: int
     scale: Scale | None = None
+    findings: tuple[str, ...] = ()  # for the summary and the report
 
 
 def survey(shoal: Shoal, layout: Layout, spectra: Spectra, side: int, shape: tuple[int, int]) -> Survey | Verdict:
-    """From screened spectra. It gives only the verdict if no bottom shows. `shape` counts the tiles."""
+    """From screened spectra. It gives only the verdict if they are not of one water. `shape` counts the tiles."""
     values = shoal.spectra(spectra)
     usable = np.isfinite(values).any(axis=1)
     seen = np.flatnonzero(np.isfinite(values).sum(axis=0) >= max(_NEARLY_ALL * usable.sum(), 1))
@@ -65,10 +63,10 @@ def survey(shoal: Shoal, layout: Layout, spectra: Spectra, side: int, shape: tup
     whole = best_fit(shoal, layout, sample)
     cells = shoal.cells(layout, whole.shared, conditions, typical)
     weighed = weigh(layout, cells, whole.weights, shoal.own_water, values[chosen], len(shoal.posterior.bands))
-    if not (verdict := _verdict(shoal, sample, whole, weighed)).has_bottom:
+    if (verdict := _verdict(shoal, sample, whole, weighed)) is Verdict.MANY_WATERS:
         return verdict
     tiles = np.broadcast_to(whole.shared, (*shape, shoal.size))
-    if spectra.pixels is not None and shape != (1, 1):
+    if spectra.pixels is not None and shape != (1, 1) and verdict is not Verdict.DEEP:
         tiles = _by_tile(
             shoal, layout, sample._replace(spectra=values[rows][:, seen]), whole, spectra.pixels[rows] // side, shape
         )

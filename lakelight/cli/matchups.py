@@ -80,6 +80,7 @@ def validate(
         list[str] | None, option("Corrections to compare; by default joint.", "LIST", panel=options.LEVEL1)
     ] = None,
     shared_air: options.SharedAir = False,
+    shared_water: options.SharedWater = False,
     refit: Annotated[bool, option("Score each fold with optics calibrated on the others.", "", "--refit")] = False,
     types: Types = None,
     anchor: Anchors = None,
@@ -89,7 +90,7 @@ def validate(
 ) -> None:
     """Score retrievals against lab values."""
     settings |= {"algorithm": algorithm, "report": report, "anchor": parse_numbers(anchor or ())}
-    settings |= {"correction": correction or (), "shared_air": shared_air}
+    settings |= {"correction": correction or (), "shared_air": shared_air, "shared_water": shared_water}
     aligned = output == STANDARD_OUTPUT and sys.stdout.isatty()
     scores = lakelight.validate(matchups, None if aligned else output, refit=refit, types=types, plot=plot, **settings)
     if aligned:

@@ -38,6 +38,9 @@ Scheduler = Annotated[str | None, option("Run on this Dask cluster.", "ADDRESS")
 Report = Annotated[Path | None, option("Also write a report, as one page.", "FILE.html")]
 Covary = Annotated[bool, option("Let the terms that are not given follow those that are.", "", "--covary", panel=WATER)]
 SharedAir = Annotated[bool, option("Take a table's rows as pixels of one scene.", "", "--shared-air", panel=LEVEL1)]
+SharedWater = Annotated[
+    bool, option("Retrieve depth with all the pixels under one water.", "", "--shared-water", panel=WATER)
+]
 Depth = Annotated[
     str | None, option("Depth in m, a column or raster of depths, or 'fit' to retrieve it.", "X|NAME|fit", panel=WATER)
 ]
@@ -247,9 +250,7 @@ def fit_options(
 
 
 def shallow_options(
-    shared_water: Annotated[
-        bool, option("Retrieve depth with all the pixels under one water.", "", "--shared-water", panel=WATER)
-    ] = False,
+    shared_water: SharedWater = False,
     soundings: Annotated[
         str | None, option("A few known depths: a table's column, or points on a scene.", "COLUMN|FILE", panel=WATER)
     ] = None,

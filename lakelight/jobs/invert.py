@@ -97,14 +97,15 @@ def invert(
         atmosphere_lut: A file from `lut_build(atmosphere=True)`, in place of the shipped table of the atmosphere.
         shared_water: Retrieve depth with all the spectra under one water, which is what satellite pixels need.
         soundings: A few known depths in m, which fix the scale of `shared_water`. For a table, a column's name or a
-            value for each row, empty where there is none. For a scene, points with `lat`, `lon` and `depth`.
+            value for each row, empty where there is none. For a scene, points with `lat`, `lon` and `depth`;
+            `crs` is then theirs, and not the lakes'.
         canopy_height: The plants' height above the bed in m, or `fit` to retrieve it. It is unvalidated.
     """
     files = optics, noise, lut, bottom_files(bottom), depth, atmosphere_lut, soundings, reading
     orders = orders_for(source, output, (chains, report), *files)
     sharing = Sharing(soundings) if shared_water or soundings is not None else None
-    if soundings is not None:  # the system is theirs too, and without lakes theirs alone
-        sharing = Sharing(soundings, reading.pop("crs", None) if reading.get("lakes") is None else reading.get("crs"))
+    if soundings is not None:
+        sharing = Sharing(soundings, reading.pop("crs", None))
     check_suffix(chains, "chains", ".nc")
     check_report(report)
     kind = orders.kind if isinstance(orders, Order) else None
@@ -132,15 +133,19 @@ def invert(
     inversion = replace(inversion, extras=parse_names(extras), draws=chains is not None, doubts_depth=True)
     with noting_warnings() as warnings:
         result, route, work = process(orders, inversion, hints, Running(threads, scheduler, skip_finished))
+    if isinstance(route, SheetRoute) and chains is not None:
+        write_chains(route.retrieval.values, chains)
+    if report is None or result is None or (kind is SourceKind.SHEET and work is None):
+        return result
     if isinstance(route, SheetRoute) and work is not None:
-        if chains is not None:
-            write_chains(route.retrieval.values, chains)
-        if report is not None:
-            settings, in_detail = {"input": source} | work.job.settings(), partial(_in_detail, work)
-            reports.sheet_report(route.sheet, in_detail, route.retrieval, settings, warnings).save(report)
-    elif report is not None and result is not None:
+        settings, in_detail = {"input": source} | work.job.settings(), partial(_in_detail, work)
+        page = reports.sheet_report(route.sheet, in_detail, route.retrieval, settings, warnings)
+    else:
         maps = overview(result)
-        reports.scene_report(maps, json.loads(maps.attrs[SETTINGS]), warnings).save(report)
+        page = reports.scene_report(maps, json.loads(maps.attrs[SETTINGS]), warnings)
+    if work is not None and (survey := cast(Inversion, work.job).survey):
+        page.findings.extend(survey.findings)
+    page.save(report)
     return result
 
 

@@ -1,7 +1,7 @@
 """Retrievals scored against lab values."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -22,8 +22,10 @@ from lakelight.formats.sheets.sheet import only_sheet
 from lakelight.formats.sheets.write import check_format, deliver
 from lakelight.pipeline import scoring
 from lakelight.pipeline.comparing import check_corrections, compared
+from lakelight.pipeline.shoals import for_sheet
+from lakelight.pipeline.work import Work
 from lakelight.settings.algorithms import AlgorithmLike, load_algorithms
-from lakelight.settings.method import ValidateOptions, plan
+from lakelight.settings.method import Inversion, Sharing, ValidateOptions, plan
 from lakelight.support.files import naming
 from lakelight.support.messages import log, noting_warnings
 from lakelight.support.outputs import check_outputs, check_plot, check_report
@@ -55,6 +57,7 @@ def validate(
     folds: str | None = None,
     seed: int = 0,
     threads: int | None = None,
+    shared_water: bool = False,
     **options: Unpack[ValidateOptions],
 ) -> pd.DataFrame:
     """Score each product: over all rows, by thirds of the retrieved value, and by `group` if one is named.
@@ -83,6 +86,7 @@ def validate(
         folds: The column that assigns cross-validation folds.
         seed: For random numbers.
         threads: The default is one per core.
+        shared_water: Retrieve depth with all the rows under one water. Depth is scored whenever it is retrieved.
     """
     check_outputs((output, plot, report), matchups, algorithm, options)
     check_report(report)
@@ -94,12 +98,15 @@ def validate(
     check_plot(plot)
     check_corrections(corrections := parse_names(correction))
     top = Top.NEEDED if corrections else Top.RESUMED if options.get("noise") is None and not refit else Top.ALLOWED
-    inversion, hints = plan(seed=seed, top=top, shared_air=shared_air, **options)
+    sharing = Sharing() if shared_water else None
+    inversion, hints = plan(seed=seed, top=top, shared_air=shared_air, sharing=sharing, **options)
     algorithms = load_algorithms(algorithm) if algorithm else ()
     if unnamed := [each.name for each in algorithms if not each.product]:
         raise InputError(f"Say what {unnamed[0]} estimates by starting its name with one of {', '.join(UNITS)}.")
-    inverts = not algorithms or refit or options.get("method") is not None
-    retrieved = (*PRODUCTS, *inversion.units) if inverts else ()
+    inverts = not algorithms or refit or options.get("method") is not None or inversion.assumptions.fit_depth
+    retrieved = (
+        (*PRODUCTS, *inversion.units, *(["depth"] if inversion.assumptions.fit_depth else [])) if inverts else ()
+    )
     products = tuple(dict.fromkeys([*retrieved, *(each.product for each in algorithms)]))
     scored: list[Scored] = []
     with naming(matchups), noting_warnings() as warnings:
@@ -123,6 +130,10 @@ def validate(
         else:
             if inverts:
                 inversion.say_what_is_assumed(paired.spectra, sheet.conversion)
+                if sharing:
+                    inversion = cast(
+                        Inversion, for_sheet(Work(inversion, paired.spectra), sheet.spectra, sheet.columns).job
+                    )
                 fold_of = lab.choose_folds(paired, columns, folds, seed) if refit else None
                 results = scoring.inverted(paired, inversion, fold_of, lesson, threads).values
                 lab.warn_of_mispairing(paired, columns, results)

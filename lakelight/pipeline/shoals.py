@@ -29,6 +29,7 @@ from rtcore.typing import Array
 _TILE, _IN_TILE = 3000.0, (60, 400)  # m, and pixels
 _WHOLE = Tiling(1, (1, 1), 0, 0)
 _MOST_LOOKED_AT = 2000
+_CLEAR_SKILL, _TO_OVERRULE = 0.6, 10  # the error over that of always answering the median, and the soundings needed
 
 Sounded = tuple[Spectra, Array]
 
@@ -94,52 +95,72 @@ def _shared(work: Work, sample: Spectra, tiling: Tiling, sounded: Sounded | None
     if sounded and len(sounded[1]) < FEWEST_SOUNDINGS:
         raise InputError(f"{plural(len(sounded[1]), 'sounding')} can be used, and the scale needs {FEWEST_SOUNDINGS}.")
     found = _surveyor(work, sample).survey(sample, tiling.side, tiling.shape)
+    if isinstance(found, Survey):
+        shared = _surveyor(work, sample, found)
+        found = _with_scale(shared, *sounded) if sounded else _without_scale(shared)
     if isinstance(found, Verdict):
         unused = ", and the soundings are not used" if sounded else ""
-        log.warning(f"The water is not shared, since {found.value}. Each spectrum is inverted on its own{unused}.")
+        advice = (
+            " A wider area, with its shallowest and deepest water, may show a bottom." if found is Verdict.DEEP else ""
+        )
+        log.warning(
+            f"The water is not shared, since {found.value}. Each spectrum is inverted on its own{unused}.{advice}"
+        )
         return work
-    tiles = f", and varies over tiles of {tiling.side} x {tiling.side} pixels" if tiling.shape != (1, 1) else ""
-    log.info(f"The water is shared{tiles}: {found.verdict.value}.")
+    tiles = (
+        f", and varies over tiles of {tiling.side} x {tiling.side} pixels"
+        if found.tiles.std(axis=(0, 1)).max() > 1e-9
+        else ""
+    )
+    findings = (f"The water is shared{tiles}: {found.verdict.value}.", *found.findings)
+    log.info("\n".join(findings))
     if found.verdict is Verdict.POSSIBLE:
         log.warning("The depths hold only if this is a shoal. Those flagged bottom_unseen may be far deeper.")
-    shared = _surveyor(work, sample, found)
-    if sounded:
-        found = _with_scale(shared, *sounded)
-    else:
-        factor = np.exp(REACH * shared.scale_spread)
-        log.info(f"All the depths may be off together by a factor of {factor:.1f}, which their intervals include.")
-        log.info("A few --soundings would fix that scale.")
-    return work.doing(replace(cast(Inversion, work.job), survey=found))
+    return work.doing(replace(cast(Inversion, work.job), survey=found._replace(findings=findings)))
 
 
-def _with_scale(shared: SharedWater, spectra: Spectra, depths: Array) -> Survey:
-    scale, shown = shared.scale_from(spectra, depths)
-    measured, predicted = scale.measured[shown], scale.predicted[shown]
-    if len(measured) < FEWEST_SOUNDINGS:
+def _without_scale(shared: SharedWater) -> Survey | Verdict:
+    if shared.found.verdict is Verdict.DEEP:
+        return Verdict.DEEP
+    factor = np.exp(REACH * shared.scale_spread)
+    finding = f"All the depths may be off together by a factor of {factor:.1f}, which their intervals include."
+    return shared.found._replace(findings=(f"{finding} A few soundings would fix that scale.",))
+
+
+def _with_scale(shared: SharedWater, spectra: Spectra, depths: Array) -> Survey | Verdict:
+    """Soundings that the spectra follow closely overrule the verdict of deep water."""
+    is_deep = shared.found.verdict is Verdict.DEEP
+    if (fitted := shared.scale_from(spectra, depths)) is None:
+        if is_deep:
+            return Verdict.DEEP
         raise InputError(
-            f"The bottom shows at {len(measured)} of the {len(depths)} soundings, and the scale needs "
-            f"{FEWEST_SOUNDINGS}. Give shallower ones, or none."
+            f"The bottom shows at fewer than {FEWEST_SOUNDINGS} of the soundings. Give shallower ones, or none."
         )
-    error, of_median = (
-        symmetric_error(each, measured) for each in (predicted, np.full_like(measured, np.median(measured)))
-    )
-    log.info(
+    scale, shown = fitted
+    measured, predicted = scale.measured[shown], scale.predicted[shown]
+    error, of_median = (symmetric_error(each, measured) for each in (predicted, 0 * measured + np.median(measured)))
+    if is_deep and not (error < _CLEAR_SKILL * of_median and len(measured) >= _TO_OVERRULE):
+        return Verdict.DEEP
+    if error >= of_median:
+        log.warning(f"The depths show no skill on the soundings: always answering the median gives {of_median:.0f} %.")
+    finding = (
         f"The scale comes from {plural(len(shown), 'sounding')}, and the bottom shows at {len(measured)} of them, "
         f"{measured.min():.1f}-{measured.max():.1f} m deep. Cross-validated on those, with each left out in turn, the "
         f"median error is {error:.0f} %."
     )
-    if error >= of_median:
-        log.warning(f"The depths show no skill on the soundings: always answering the median gives {of_median:.0f} %.")
-    return shared.found._replace(scale=scale)
+    return shared.found._replace(
+        verdict=Verdict.SOUNDED if is_deep else shared.found.verdict, scale=scale, findings=(finding,)
+    )
 
 
 def _at_points(scene: Scene, sharing: Sharing) -> Sounded:
     """Soundings in one pixel count as their mean."""
     lon, lat, depths = soundings.as_points(sharing.soundings, sharing.crs)
     pixels = Placer(scene.grid).pixels(lon, lat)
-    on_scene = pixels[:, 0] >= 0
+    first, past = np.array([(part.start, part.stop) for part in scene.window]).T
+    on_scene = ((pixels >= first) & (pixels < past)).all(axis=1)
     if not on_scene.any():
-        raise InputError("No sounding lies on the scene. Check their positions, and --crs if they are in metres.")
+        raise InputError("No sounding lies on the mapped area. Check their positions, and --crs if they are in metres.")
     pixels, which = np.unique(pixels[on_scene], axis=0, return_inverse=True)
     depths = np.bincount(which, depths[on_scene]) / np.bincount(which)
     chosen = _at_most(np.arange(len(pixels)))
@@ -147,7 +168,7 @@ def _at_points(scene: Scene, sharing: Sharing) -> Sounded:
     found = [placed(scene.read(Part(window)), window) for window in windows]
     usable = np.array([len(each) > 0 for each in found])
     if left_out := int(np.count_nonzero(~on_scene) + np.count_nonzero(~usable)):
-        log.warning(f"Left out: {plural(left_out, 'sounding')} off the scene or on masked pixels.")
+        log.warning(f"Left out: {plural(left_out, 'sounding')} off the mapped area or on masked pixels.")
     return concatenated(found), depths[chosen][usable]
 
 

@@ -75,6 +75,8 @@ def bottom_files(bottom: Bottom | None) -> list[PathLike]:
         return []
     if isinstance(bottom, Sequence) and not isinstance(bottom, str):
         return list(bottom)
+    if not is_path(bottom):
+        raise InputError("bottom must be a name, a mix, an albedo file, or a list of names and files.")
     if not isinstance(bottom, str) or Path(bottom).expanduser().is_file():
         return [bottom]
     return [] if "=" in bottom else [each.strip() for each in bottom.split(",")]

@@ -17,7 +17,7 @@ from rtcore.paths import PathLike, is_path
 from rtcore.typing import Array
 
 SoundingsLike: TypeAlias = PathLike | pd.DataFrame | ArrayLike | None
-_DEEPEST_MEDIAN = 60.0  # m
+_DEEPEST_MEDIAN, _PLACEHOLDER = 60.0, 999.0  # m
 
 
 def by_spectrum(soundings: SoundingsLike, columns: pd.DataFrame) -> Array:
@@ -27,6 +27,8 @@ def by_spectrum(soundings: SoundingsLike, columns: pd.DataFrame) -> Array:
         raise InputError(
             "For a table, soundings is a column's name. To take that column from another file, join it with --lab FILE."
         )
+    if np.shape(soundings) not in ((), (len(columns),)):
+        raise InputError(f"soundings has {np.size(soundings)} values for {plural(len(columns), 'spectrum')}.")
     return _checked(np.broadcast_to(per_row("depth", soundings, columns), len(columns)))
 
 
@@ -39,7 +41,11 @@ def as_points(soundings: SoundingsLike, crs: str | None) -> tuple[Array, Array, 
         if (header := usual_column(columns, "sounding") or usual_column(columns, "depth")) is None:
             raise InputError("It has no column of depths. Name one depth, in m and counted downward.")
         depths = _checked(in_own_unit(columns, header, "depth"))
-    known = np.isfinite(lon + lat + depths)
+        known = np.isfinite(lon + lat + depths)
+        if not known.any():
+            raise InputError("No row has both a position and a depth.")
+    if unplaced := int(np.count_nonzero(np.isfinite(depths) & ~known)):
+        log.warning(f"Left out: {plural(unplaced, 'sounding')} with no position that can be read.")
     return lon[known], lat[known], depths[known]
 
 
@@ -58,6 +64,7 @@ def _checked(depths: Array) -> Array:
         raise InputError("The soundings are negative. They must be in m, counted downward from the surface.")
     if usable.any() and (median := np.median(depths[usable])) > _DEEPEST_MEDIAN:
         raise InputError(f"The soundings have a median of {median:g} m. Give shallow ones, or their unit: depth_cm.")
+    usable &= depths < _PLACEHOLDER
     if unusable := int(np.count_nonzero(~usable & ~np.isnan(depths))):
-        log.warning(f"Left out: {plural(unusable, 'sounding')} with no number above zero.")
+        log.warning(f"Left out: {plural(unusable, 'sounding')} with no number between 0 and {_PLACEHOLDER:g} m.")
     return np.where(usable, depths, np.nan)

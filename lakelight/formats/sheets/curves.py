@@ -22,19 +22,21 @@ def read_curve(path: PathLike) -> tuple[Array, Array]:
     frame = read_frame(path)
     if frame.shape[1] != 2:
         raise InputError(f"It has {frame.shape[1]} columns; a spectrum has two: wavelength in nm, and value.")
-    return _curve(frame, 1)
+    return _curve(frame, 0, 1)
 
 
 def read_curves(path: PathLike) -> dict[str, tuple[Array, Array]]:
-    """A curve for each column after the first, by its heading."""
+    """A curve for each column of numbers, by its heading. The wavelengths come first, unless their heading says so."""
     frame = read_frame(path)
-    if frame.shape[1] < 2:
-        raise InputError("It has one column. Give the wavelength in nm, and then a column for each spectrum.")
-    return {str(frame.columns[index]): _curve(frame, index) for index in range(1, frame.shape[1])}
+    along = next((index for index, name in enumerate(frame.columns) if is_wavelength_column(name)), 0)
+    others = [at for at in range(frame.shape[1]) if at != along and np.isfinite(numbers(frame.iloc[:, at])).any()]
+    if not others:
+        raise InputError("Give the wavelength in nm, and then a column of numbers for each spectrum.")
+    return {str(frame.columns[index]): _curve(frame, along, index) for index in others}
 
 
-def _curve(frame: pd.DataFrame, index: int) -> tuple[Array, Array]:
-    wavelengths, values = numbers(frame.iloc[:, 0]), numbers(frame.iloc[:, index])
+def _curve(frame: pd.DataFrame, along: int, index: int) -> tuple[Array, Array]:
+    wavelengths, values = numbers(frame.iloc[:, along]), numbers(frame.iloc[:, index])
     order = np.argsort(wavelengths)
     order = order[np.isfinite(wavelengths + values)[order]]
     return _checked(wavelengths[order]), values[order]

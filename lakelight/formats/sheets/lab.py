@@ -92,8 +92,9 @@ def gather(
     spectra = sheet.spectra.take(keep)
     on_water = field_rrs(sheet.columns[keep], spectra.bands, None if spectra.air else spectra.rrs) if field else None
     if not (values or properties) and on_water is None:
+        usual = "depth or sounding" if products == ("depth",) else "Chla, TSS and aCDOM440"
         raise InputError(
-            f"No lab values found for {', '.join(products)}. Name the columns like Chla, TSS and aCDOM440, "
+            f"No lab values found for {', '.join(products)}. Name the columns like {usual}, "
             f"or say which they are, as in --measured {products[0]}=COLUMN."
         )
     group = group or next((each for each in sheet.columns if str(each).strip().lower() in _GROUP_COLUMNS), None)
