@@ -20,15 +20,17 @@ from tests.support import OLCI, real, rrs_of
 
 RNG = np.random.default_rng(1)
 SPREADS = np.array([[term.spread] for term in terms.TERMS.values()])
-STATES = terms.encode({"depth": 1.0, "chl": 5.0, "tsm": 5.0}) + SPREADS * RNG.normal(size=(terms.N_TERMS, 21))
+STATES = terms.encode({"depth": 1.0, "chl": 5.0, "tsm": 5.0, "canopy_height": 0.3}) + SPREADS * RNG.normal(
+    size=(terms.N_TERMS, 21)
+)
 CONDITIONS = Conditions(*(RNG.uniform(0, top, 21) for top in (30, 35, 80, 40)))
 EVERY_MODEL = [(name, "") for name in reflectance.MODELS] + [("lee2011", name) for name in shallow.MODELS]
 
 
 def differences(function):
     """Central differences along each term, in its prior's standard deviations: (terms, ...)."""
-    steps = 1e-4 * np.diag(SPREADS[:, 0])[:, :, None]
-    return np.array([(function(STATES + step) - function(STATES - step)) / 2e-4 for step in steps])
+    steps = 1e-5 * np.diag(SPREADS[:, 0])[:, :, None]
+    return np.array([(function(STATES + step) - function(STATES - step)) / 2e-5 for step in steps])
 
 
 @pytest.mark.parametrize(("deep", "over_bottom"), EVERY_MODEL)

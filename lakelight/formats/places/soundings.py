@@ -27,8 +27,8 @@ def by_spectrum(soundings: SoundingsLike, columns: pd.DataFrame) -> Array:
         raise InputError(
             "For a table, soundings is a column's name. To take that column from another file, join it with --lab FILE."
         )
-    if np.shape(soundings) not in ((), (len(columns),)):
-        raise InputError(f"soundings has {np.size(soundings)} values for {plural(len(columns), 'spectrum')}.")
+    if (given := np.asarray(soundings)).shape not in ((), (len(columns),)):
+        raise InputError(f"soundings has {given.size} values for {plural(len(columns), 'spectrum')}.")
     return _checked(np.broadcast_to(per_row("depth", soundings, columns), len(columns)))
 
 
