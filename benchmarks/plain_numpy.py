@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from inversions.solvers.node_weights import Weighed
 from rtcore import dual, formulas, nodes, terms
 from rtcore.formulas import Formulas, Medium
 from rtcore.nodes import Node
@@ -116,3 +117,24 @@ class PlainPosterior:
             costs.append(lowest + constant + np.linalg.slogdet(curvature)[1])
             found.append(x[:, 1])
         return np.average(found, axis=0, weights=np.exp((np.min(costs, axis=0) - costs) / 2))
+
+
+def weigh_nodes(rows, nodes, log_prior, tails):
+    """Table search's inner loop, as matrix products in single precision with few temporaries."""
+    rows, (nodes, values) = rows.T, np.split(nodes, [len(rows)], axis=1)
+    left = np.column_stack([-2 * rows, (rows**2).sum(axis=1), np.ones(len(rows))]).astype(np.float32)
+    right = np.column_stack([nodes, np.ones(len(nodes)), (nodes**2).sum(axis=1)]).astype(np.float32)
+    chi_square = np.maximum(left @ right.T, 0)
+    weights = chi_square * (1 / tails)
+    weights += 1
+    np.log(weights, out=weights)
+    weights *= tails + rows.shape[1]
+    weights -= 2 * log_prior
+    lowest = weights.min(axis=1)
+    weights -= lowest[:, None]
+    weights *= -0.5
+    np.exp(np.maximum(weights, -40, out=weights), out=weights)
+    sums = (weights @ np.column_stack([values, values**2, np.ones(len(nodes), np.float32)])).T
+    mean, square = np.split(sums[:-1] / sums[-1], 2)
+    misfit = np.einsum("ij,ij->i", weights, chi_square) / sums[-1]
+    return Weighed(lowest - 2 * np.log(sums[-1]), misfit, mean, square - mean**2)

@@ -21,7 +21,7 @@ def scene_of(path, million):
     spectra, _ = simulate(GLOBAL, 100 * WIDTH)
     with netCDF4.Dataset(path, "w") as file:
         file.setncatts({"acolite_file_type": "L2W", "sensor": "S3A_OLCI", "sza": 35.0})
-        file.createDimension("y", million * 1_000_000 // WIDTH)
+        file.createDimension("y", round(million * 1_000_000) // WIDTH)
         file.createDimension("x", WIDTH)
         for label, plane in zip(spectra.bands.labels(), spectra.rrs.T, strict=True):
             variable = file.createVariable(label, "f4", ("y", "x"), zlib=True, complevel=1, chunksizes=(100, WIDTH))

@@ -40,7 +40,7 @@ def hydropt_rate(spectra, wavelengths, tmp_path):
     return float(subprocess.check_output([python, ROOT / "benchmarks" / "hydropt_peer.py", tmp_path / "peer.npz"]))
 
 
-@pytest.mark.parametrize(("name", "target"), [("OLCI", 500), ("1 nm", 100)])
+@pytest.mark.parametrize(("name", "target"), [("OLCI", 1200), ("1 nm", 100)])
 def test_beside_hydropt(timed, report, tmp_path, name, target):
     spectra = gloria() if name == "OLCI" else spectra_of(real("matchups/china_lakes_1nm.csv"))
     many, retriever = repeated(spectra, 16_000), plan()[0].processor(spectra.bands)

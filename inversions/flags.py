@@ -34,6 +34,7 @@ class Flag(IntFlag):
     HAZE_OR_GLINT = 524288
     SHORE_LIGHT = 1048576
     MAYBE_BOTTOM = 2097152
+    BY_LEAST_SQUARES = 4194304
 
     @property
     def label(self) -> str:
@@ -67,6 +68,7 @@ MEANINGS = {
     Flag.HAZE_OR_GLINT: "the fitted aot550 is over 0.6, or the sun's glint over 0.02",
     Flag.SHORE_LIGHT: "the fitted land_share is over 0.4. Light from a green shore can pass for algae",
     Flag.MAYBE_BOTTOM: "taken as deep, but a bottom explains the spectrum or its scene far better",
+    Flag.BY_LEAST_SQUARES: "the network could not vouch for this spectrum, so least squares inverted it; no fault",
 }
 
 
@@ -83,4 +85,5 @@ def bits_of(labels: Iterable[str]) -> int:
 
 def counts(flags: Array) -> dict[str, int]:
     """How many rows carry each flag, for those that any does."""
-    return {flag.label: count for flag in Flag if (count := int(np.count_nonzero(flags & flag.value)))}
+    anywhere = Flag(int(np.bitwise_or.reduce(flags, axis=None, initial=0)))
+    return {flag.label: int(np.count_nonzero(flags & flag.value)) for flag in anywhere}

@@ -14,11 +14,12 @@ from inversions.extras.error_parts import error_parts
 from inversions.extras.optical import by_band, optical_columns, optical_intervals, term_covariance
 from inversions.extras.phycocyanin import Phycocyanin
 from inversions.flags import Flag
+from inversions.judging import judge
 from inversions.posterior.mixture import Observations
 from inversions.shallow.lone import Bed, canopy_results, lone_bed
 from inversions.solvers.estimate import ESTIMATED, Estimate, Solver, total
 from inversions.solvers.quantiles import SUFFIXES, interval, quantiles
-from inversions.spectra import Spectra, flat_excess
+from inversions.spectra import Spectra
 from rtcore.bands import Bands
 from rtcore.correction import FEATURES, corrected
 from rtcore.errors import choose
@@ -28,7 +29,6 @@ from rtcore.optics import PRODUCTS, Transfer
 from rtcore.residual import shapes_at
 from rtcore.terms import CONSTITUENTS, INDEX, N_TERMS, NUISANCE_TERMS, OWN_CONSTITUENT, TERMS
 from rtcore.typing import Array
-from rtcore.water.reflectance import LOWEST_SUN
 
 ERROR_PARTS = "error_parts"
 EVIDENCE = "evidence of the bottom"  # a result only while there are several to choose from
@@ -43,7 +43,7 @@ EXTRAS = {
 }
 DRAWS_OF, PREDICTED = "draws of ", "predicted "  # prefixes of the results that hold a sampler's draws, (rows, draws)
 
-POOR_MISFIT, _ALIEN_MISFIT = 4.0, 10.0
+POOR_MISFIT, ALIEN_MISFIT = 4.0, 10.0
 _MOSTLY_PRIOR = 0.8  # of the prior's standard deviation
 _USELESS_WIDTH = 70.0  # between an interval's ends; nine in ten of the world's lakes span about this in CDOM
 _VISIBLE_SHARE = 0.1
@@ -134,7 +134,11 @@ class Retriever:
         """For screened spectra. If depth is retrieved and no `bed` is given, that comes from the estimate too."""
         weights, state = estimate.weights(), estimate.of_heaviest(estimate.mean)[:N_TERMS]
         values: dict[str, Array] = {}
-        flags = spectra.flags | estimate.of_heaviest(estimate.flags) | self._judge_spectra(observations)
+        flags = (
+            spectra.flags
+            | estimate.of_heaviest(estimate.flags)
+            | judge(self.posterior, observations.as_given(), observations.conditions)
+        )
         logs = {name: self._log_quantiles(name, estimate, weights) for name in PRODUCTS}
         correct = self._corrector(logs)
         for name in PRODUCTS:
@@ -155,7 +159,7 @@ class Retriever:
             values[EVIDENCE] = estimate.log_evidence()
         values["misfit"] = estimate.of_heaviest(estimate.misfit)
         flags |= Flag.POOR_FIT.where(values["misfit"] > POOR_MISFIT)
-        flags |= Flag.UNKNOWN_WATER.where(values["misfit"] > _ALIEN_MISFIT)
+        flags |= Flag.UNKNOWN_WATER.where(values["misfit"] > ALIEN_MISFIT)
         if observations.air is not None:
             values |= air_results(observations.air)
             flags |= air_flags(values)
@@ -197,29 +201,13 @@ class Retriever:
             draws[PREDICTED + name] = np.exp(correct(name, logs))
         return draws
 
-    def _judge_spectra(self, observations: Observations) -> Array:
-        """The flags that need no fit."""
-        at, given = self.posterior.bands.wavelengths, observations.as_given()
-        rrs = np.nan_to_num(given)
-        limit, brightest = self.posterior.models[False].brightest, rrs.max(axis=0)
-        infrared = rrs[at >= 735].max(axis=0, initial=0)
-        return (
-            Flag.NEGATIVE_RRS.where((rrs[(at >= 440) & (at <= 700)] < 0).any(axis=0))
-            | Flag.OUTSIDE_MODEL.where((brightest > limit) | (observations.conditions.sun_zenith > LOWEST_SUN))
-            # Water absorbs so much past 850 nm that no lake is nearly at its brightest there.
-            | Flag.UNKNOWN_WATER.where(rrs[at >= 850].max(axis=0, initial=0) > np.maximum(0.85 * brightest, 0.01))
-            | Flag.FLAT_EXCESS.where(flat_excess(given.T, at) > 0)
-            | Flag.SCUM.where(infrared > np.maximum(rrs[at <= 690].max(axis=0, initial=0), 0.01))
-        )
-
     def _is_mostly_prior(self, estimate: Estimate, values: dict[str, Array]) -> Array:
         """Whether the fit left a term nearly as uncertain as its prior, or its reported interval says nothing."""
         free = [name for name in CONSTITUENTS if self._prior_variances[INDEX[name]] > 0]
         vague = [
             estimate.moments(INDEX[name])[1] > _MOSTLY_PRIOR**2 * self._prior_variances[INDEX[name]] for name in free
         ]
-        wide = [values[f"{name}_p95"] > _USELESS_WIDTH * values[f"{name}_p05"] for name in free]
-        return np.any(vague + wide, axis=0)
+        return np.any([*vague, is_too_wide(values)], axis=0)
 
     def _shows_bottom(self, state: Array, observations: Observations) -> Array:
         visible = np.isfinite(observations.depth)
@@ -257,6 +245,11 @@ class Retriever:
         if self._phycocyanin:
             values |= self._phycocyanin(observations)
         return values
+
+
+def is_too_wide(values: dict[str, Array]) -> Array:
+    """Whether a constituent's interval says nothing."""
+    return np.any([values[f"{name}_p95"] > _USELESS_WIDTH * values[f"{name}_p05"] for name in CONSTITUENTS], axis=0)
 
 
 def _sizes(observations: Observations) -> tuple[Array, Array]:

@@ -18,6 +18,7 @@ from .jobs.rrs import rrs as rrs
 from .jobs.sensitivity import sensitivity as sensitivity
 from .jobs.series import series as series
 from .jobs.solve import solve as solve
+from .jobs.train import train as train
 from .jobs.validate import validate as validate
 from .settings.optics import Optics as Optics
 from .settings.optics import load_optics as load_optics

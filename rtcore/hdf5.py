@@ -1,4 +1,4 @@
-"""Open one of our tables, or say what is wrong with the file."""
+"""Open one of our tables or networks, or say what is wrong with the file."""
 
 import tomllib
 from collections.abc import Iterator
@@ -31,7 +31,9 @@ def format_of(path: Path) -> str:
 
 
 @contextmanager
-def opened_table(path: Path, kind: str, newest: int) -> Iterator["h5py.File"]:
+def opened_table(
+    path: Path, kind: str, newest: int, noun: str = "table", command: str = "lakelight lut build"
+) -> Iterator["h5py.File"]:
     """A part that is missing or cannot be read inside the block counts as damage."""
     import h5py
 
@@ -41,7 +43,7 @@ def opened_table(path: Path, kind: str, newest: int) -> Iterator["h5py.File"]:
             "its build was interrupted. Run it again to finish it." if unfinished else "there is no such file."
         )
     if not h5py.is_hdf5(path):
-        raise InputError("this is not an HDF5 file. Make a table with 'lakelight lut build'.")
+        raise InputError(f"this is not an HDF5 file. Make a {noun} with '{command}'.")
     try:
         with h5py.File(path, "r") as file:
             stated = {key: np.asarray(file.attrs.get(key, "")).tolist() for key in ("format", "version")}
@@ -54,4 +56,4 @@ def opened_table(path: Path, kind: str, newest: int) -> Iterator["h5py.File"]:
     except BlockingIOError:
         raise InputError("another program is writing this file. Wait for it to finish.") from None
     except (OSError, KeyError, RuntimeError, tomllib.TOMLDecodeError):
-        raise InputError("this table is truncated or damaged. Copy it again, or rebuild it.") from None
+        raise InputError(f"this {noun} is truncated or damaged. Copy it again, or rebuild it.") from None

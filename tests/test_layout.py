@@ -25,7 +25,7 @@ PACKAGES = {floor.partition(".")[0] for floor in FLOORS}
 HEAVY = {
     *("affine", "dask", "distributed", "emcee", "h5netcdf", "h5py", "matplotlib", "netCDF4", "numba", "pyproj"),
     *("pyogrio", "python_calamine", "rasterio", "rich", "SALib", "scipy", "shapely", "xarray", "xlsxwriter"),
-    *("joblib", "miepython"),
+    *("isal", "joblib", "miepython", "sklearn"),
 }
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_bytes())

@@ -171,7 +171,8 @@ def test_a_constituent_from_a_sheet_goes_through_every_command(cli):
     option = "--constituent pe=pe.csv,unit=mg/m3,median=20"
     cli(f"forward waters.csv {option} --extras iops,jacobian -o spectra.csv")
     assert {"a_pe_565", "jacobian_pe_565"} <= set(pd.read_csv("spectra.csv"))
-    cli(f"calibrate {MATCHUPS} {option} -o mine.toml")
+    pd.read_csv(MATCHUPS).assign(fold=lambda rows: rows.index % 2).to_csv("matchups.csv", index=False)
+    cli(f"calibrate matchups.csv {option} -o mine.toml")
     cli("invert spectra.csv --optics mine.toml -o results.csv --report report.html")
     row = pd.read_csv("results.csv").iloc[0]
     assert row.pe_p05 < row.pe_input < row.pe_p95 and "pe has a median" in Path("report.html").read_text()

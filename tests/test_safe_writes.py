@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import xarray
 
@@ -102,7 +103,7 @@ def test_a_killed_runs_temporary_file_is_cleared_and_a_running_ones_is_not():
 
 
 def test_optics_cut_at_any_line_are_refused(caplog):
-    lakelight.calibrate(MATCHUPS, "mine.toml")
+    lakelight.calibrate(pd.read_csv(MATCHUPS).assign(fold=lambda rows: rows.index % 2), "mine.toml")
     lines = Path("mine.toml").read_text().splitlines(keepends=True)
     for count in range(len(lines)):
         Path("cut.toml").write_text("".join(lines[:count]))

@@ -11,7 +11,7 @@ import lakelight
 from inversions import metrics
 from inversions.flags import Flag
 from inversions.posterior.mixture import Assumptions, Posterior
-from inversions.shallow import surveying
+from inversions.shallow import sharing, surveying
 from inversions.shallow.gaussians import Gaussians
 from inversions.shallow.soundings import Guess, Scale, lifted, lowered
 from inversions.solvers.evolution import Evolution
@@ -228,7 +228,9 @@ def test_level1_and_xarray_say_how_to_share(pixels):
 
 
 @pytest.mark.parametrize(("site", "alone", "sounded"), [("ponce", 25, 17), ("unnamed_coast", 60, 22)])
-def test_real_shoals(site, alone, sounded):
+def test_real_shoals(site, alone, sounded, monkeypatch):
+    surveys, survey = {}, sharing.survey  # every run here has the same one
+    monkeypatch.setattr(sharing, "survey", lambda *given: surveys.get(site) or surveys.setdefault(site, survey(*given)))
     sheet = pd.read_csv(real(f"shallow/{site}.csv"))
     near = sheet.sounding < 10
     draws = [sheet.sounding[near].sample(20, random_state=seed).reindex(sheet.index) for seed in range(7)]

@@ -120,7 +120,7 @@ def test_the_example_studies(cli, name):
 def test_reports_show_a_users_text_as_text(cli):
     lake = lakelight.forward(chl=np.geomspace(3, 80, 24), tsm=np.geomspace(40, 4, 24), cdom=1, sensor="olci")
     lake.insert(0, "station", ["<script>alert(1)</script>", "太湖 $x^$"] * 12)
-    lake.to_csv("lake.csv", index=False)
+    lake.assign(fold=np.arange(24) % 2).to_csv("lake.csv", index=False)
     lake[:2].to_csv("two.csv", index=False)
     cli("invert two.csv --method mcmc --samples 100 -o out.csv --report r.html")
     assert "&lt;script&gt;alert" in page("r.html") and "太湖" in page("r.html")

@@ -43,9 +43,15 @@ def error_parts(
     for name, variance in zip(PRODUCTS, variances, strict=True):
         whole = spread_of(results[f"{name}_p05"], results[f"{name}_p95"])
         gain = posterior.optics.pooled.transfer.get(name, Transfer()).gain
-        own = np.fmin(gain * np.sqrt(variance), _MOST_OF_PIXEL * whole)
-        parts |= {name + OF_PIXEL: own, name + SHARED: np.sqrt(whole**2 - own**2)}
-    return {name: (np.round(values * _STEPS) / _STEPS).astype(np.float32) for name, values in parts.items()}
+        parts |= split_error(name, gain * np.sqrt(variance), whole)
+    return parts
+
+
+def split_error(name: str, own: Array, whole: Array) -> dict[str, Array]:
+    """A product's two parts, from the standard deviations of the pixel's own error and of the whole."""
+    own = np.fmin(own, _MOST_OF_PIXEL * whole)
+    parts = {name + OF_PIXEL: own, name + SHARED: np.sqrt(whole**2 - own**2)}
+    return {part: (np.rint(values * _STEPS) / _STEPS).astype(np.float32, copy=False) for part, values in parts.items()}
 
 
 @step

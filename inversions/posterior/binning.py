@@ -67,6 +67,10 @@ class Binning:
             means[gaps] = np.where(np.isnan(means[gaps]), self._bridge(values[gaps], self._starts), means[gaps])
         return np.ascontiguousarray(means.T)
 
+    def of_planes(self, planes: Array) -> Array:
+        """The same from (input bands, rows), in their own precision."""
+        return planes[self.used] if self._starts is None else self.apply(planes.T).astype(planes.dtype)
+
     def _bridge(self, values: Array, starts: Array) -> Array:
         """Bins with gaps: the middle of a line through what is there, if at least half is."""
         known = np.isfinite(values)

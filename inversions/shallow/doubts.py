@@ -8,7 +8,6 @@ import numpy as np
 
 from inversions.flags import Flag
 from inversions.retrieval import Processor, Retrieval
-from inversions.shallow.bottoms import ByBottom
 from inversions.spectra import Spectra
 from rtcore.jit.threads import Progress, silent
 from rtcore.typing import Array
@@ -25,11 +24,11 @@ def blue_green_red(spectra: Spectra) -> list[Array]:
 class SecondLook:
     """It only adds a flag. `with_bottom` makes a processor that retrieves depth, when one is first needed."""
 
-    def __init__(self, deep: ByBottom, with_bottom: Callable[[], Processor]) -> None:
-        self.deep, self._with_bottom = deep, cache(with_bottom)
+    def __init__(self, deep: Processor, with_bottom: Callable[[], Processor]) -> None:
+        self._deep, self._with_bottom = deep, cache(with_bottom)
 
     def __call__(self, spectra: Spectra, threads: int | None = None, progress: Progress = silent) -> Retrieval:
-        retrieval, (blue, green, red) = self.deep(spectra, threads, progress), blue_green_red(spectra)
+        retrieval, (blue, green, red) = self._deep(spectra, threads, progress), blue_green_red(spectra)
         is_pale = (green > _LEAST_GREEN) & (blue > _LEAST_BLUE * green) & (red < _MOST_RED * green)
         if not (doubted := is_pale & (retrieval["misfit"] > _LEAST_MISFIT)).any():
             return retrieval

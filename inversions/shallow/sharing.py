@@ -7,7 +7,7 @@ import numpy as np
 
 from inversions.flags import Flag
 from inversions.posterior.mixture import Observations
-from inversions.retrieval import EVIDENCE, Retrieval, in_chunks, reassemble, rows_of
+from inversions.retrieval import EVIDENCE, Processor, Retrieval, in_chunks, reassemble, rows_of
 from inversions.shallow.bottoms import ByBottom
 from inversions.shallow.layouts import Layout, over_bottoms
 from inversions.shallow.lone import COVERS, LEAST_DEPTH, Bed
@@ -20,7 +20,7 @@ from inversions.solvers.marquardt import LOWEST_KD
 from inversions.solvers.quantiles import REACH, interval
 from inversions.spectra import Spectra
 from inversions.tiles import between_tiles
-from rtcore.jit.threads import Progress, silent
+from rtcore.jit.threads import Progress, chunks, parallel, silent
 from rtcore.model import Clarity
 from rtcore.terms import INDEX, N_TERMS, TERMS
 from rtcore.typing import Array
@@ -37,10 +37,7 @@ _ENDS = np.array([[0.0], [-1.0], [1.0]])
 
 
 class SharedWater:
-    """Inverts with a survey. A pixel of another water is left to `lone`, which gives results of the same names.
-
-    If `lone` does not retrieve depth, all the results are its own, and the survey only flags where a bottom shows.
-    """
+    """Inverts with a survey. A pixel of another water is left to `lone`, which gives results of the same names."""
 
     def __init__(self, lone: ByBottom, is_salt: bool, found: Survey | None = None) -> None:
         self._lone, self._found = lone, found
@@ -69,13 +66,23 @@ class SharedWater:
 
     def __call__(self, spectra: Spectra, threads: int | None = None, progress: Progress = silent) -> Retrieval:
         order = np.argsort(self._patches(spectra)[1], kind="stable")
-        work = self._retrieve if self._posterior.assumptions.fit_depth else self._flagged
-        return rows_of(in_chunks(work, spectra.take(order), _ROWS_PER_CALL, threads, progress), np.argsort(order))
+        found = in_chunks(self._retrieve, spectra.take(order), _ROWS_PER_CALL, threads, progress)
+        return rows_of(found, np.argsort(order))
 
-    def _flagged(self, spectra: Spectra) -> Retrieval:
-        retrieval, weighed = self._lone(spectra, 1), self._weighed(spectra.screened())[0]
-        shows = (weighed.visible > 0.5) & (weighed.other < 0.5) & (weighed.over_deep > _OVER_DEEP)
-        return replace(retrieval, flags=retrieval.flags | Flag.MAYBE_BOTTOM.where(shows))
+    def flagging(
+        self, deep: Processor, spectra: Spectra, threads: int | None = None, progress: Progress = silent
+    ) -> Retrieval:
+        """The results of `deep`, with a flag where the survey's bottom would show."""
+
+        def shows(rows: slice) -> Array:
+            weighed = self._weighed(spectra.take(rows).screened())[0]
+            return (weighed.visible > 0.5) & (weighed.other < 0.5) & (weighed.over_deep > _OVER_DEEP)
+
+        retrieval, shown = (
+            deep(spectra, threads, progress),
+            parallel(shows, chunks(len(spectra), _ROWS_PER_CALL), threads),
+        )
+        return replace(retrieval, flags=retrieval.flags | Flag.MAYBE_BOTTOM.where(np.concatenate(list(shown))))
 
     def _retrieve(self, spectra: Spectra) -> Retrieval:
         screened = spectra.screened()

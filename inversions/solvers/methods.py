@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from inversions.network.stored import Network
 from inversions.posterior.mixture import Posterior
 from inversions.solvers.estimate import Solver
 from inversions.solvers.evolution import Evolution
@@ -24,17 +25,26 @@ class Method(NamedTuple):
     shallow: bool = False
     samples: int = 500
     seed: int = 0
+    network: Network | None = None
 
     @classmethod
     def of(
-        cls, name: str | None, lut: PathLike | LookupTable | None, shallow: bool, samples: int, seed: int
+        cls,
+        name: str | None,
+        lut: PathLike | LookupTable | None,
+        shallow: bool,
+        samples: int,
+        seed: int,
+        network: Network | None = None,
     ) -> "Method":
-        """From a user's arguments. A table alone chooses table search."""
-        name = name or ("lsq" if lut is None else "lut")
+        """From a user's arguments. A table alone chooses table search, and a network alone that method."""
+        name = name or ("lut" if lut is not None else "network" if network else "lsq")
         choose("method", name, METHODS)
         if lut is not None and name != "lut":
             raise InputError(f"A look-up table is for the method lut, not {name}. Leave one of them out.")
-        return cls(name, None if lut is None else as_table(lut), shallow, samples, seed)
+        if network and name != "network":
+            raise InputError(f"A network is for the method network, not {name}. Leave one of them out.")
+        return cls(name, None if lut is None else as_table(lut), shallow, samples, seed, network)
 
     def solver(self, posterior: Posterior) -> Solver:
         return METHODS[self.name](posterior, self)
@@ -44,6 +54,9 @@ class Method(NamedTuple):
             "lut": {"lut": self.table and self.table.path.name, "lut_checksum": self.table and checksum_of(self.table)},
             "mcmc": {"samples": self.samples, "seed": self.seed},
             "global": {"seed": self.seed},
+            "network": {"network": self.network.name, "network_checksum": self.network.checksum}
+            if self.network
+            else {},
         }
         return {"method": self.name} | own.get(self.name, {})
 
@@ -57,5 +70,6 @@ METHODS: dict[str, Callable[[Posterior, Method], Solver]] = {
     "lut": _table_search,
     "mcmc": lambda posterior, method: Mcmc(posterior, method.samples, method.seed),
     "global": lambda posterior, method: Evolution(posterior, method.seed),
+    "network": lambda posterior, _: LeastSquares(posterior),  # for the rows that the network hands over
     "linear": lambda posterior, _: MatrixInversion(posterior),
 }

@@ -11,6 +11,7 @@ from inversions.flags import Flag
 from inversions.posterior.mixture import Component, Observations, Posterior
 from inversions.solvers.estimate import Estimate
 from inversions.solvers.marquardt import LOWEST_KD
+from inversions.solvers.node_weights import weigh_nodes
 from inversions.solvers.regions import Compression, Region, regions, searched_axes
 from lut.axes import BOTTOM, Axis
 from lut.table import LookupTable, read_values, recipe_of
@@ -26,6 +27,7 @@ from rtcore.wording import abridged
 _MOST_REGIONS = 256  # for one row
 _NEGLIGIBLE = 14.0  # in cost above the best region's
 _LIGHTEST_TAILS = 6.0  # what is folded into the covariance acts far from linearly, so it is never taken as normal
+_CONSTANT = 1e-4  # a quantity that changes less across a region is left out of its sums
 _MOST_BYTES = 4e9
 _SAME_BAND_NM = 2.0
 
@@ -56,13 +58,12 @@ class Outline(NamedTuple):
 
 
 class Group(NamedTuple):
-    """Rows that share their bands, stated uncertainties and kind of pixel. Spectra are compressed, (rows, bands)."""
+    """Rows that share their bands, stated uncertainties and kind of pixel."""
 
     rows: Array
-    spectra: Array
+    inputs: Array  # each row's compressed spectrum, then its four conditions, and then 1
     present: Array
     stated: Array  # variances, NaN where the preset's apply
-    conditions: Array  # (rows, 4)
     residual: Array | None  # the covariance that their likeliest kind of pixel gives all the bands
 
     def covariance(self, covariance: Array, noise: Array, slope: Array) -> Array:
@@ -84,7 +85,7 @@ class TableSearch:
         self._name, self._axes = table.path.name, {axis.name: axis for axis in self._recipe.axes}
         if self._recipe.size > _MOST_BYTES:
             raise InputError(f"The table {self._name} is too large to search in memory. Build one under 4 GB.")
-        self._compress = Compression.of(posterior)
+        self._compress, self._tails = Compression.of(posterior), min(posterior.optics.tails, _LIGHTEST_TAILS)
         self._values = self._compress(_at_fitted_bands(table, posterior))
         self._outline, self._lock = lru_cache(32)(self._build_outline), threading.Lock()
 
@@ -104,6 +105,8 @@ class TableSearch:
         if self._exhaustive:
             slots = max(len(self._outline(tuple(each)).regions) for each in nodes.T.tolist())
         estimate = Estimate.empty(slots, observations.size)
+        by_row = np.zeros((2, slots, observations.size, estimate.mean.shape[1]), np.float32)  # as they are filled
+        estimate = estimate._replace(mean=by_row[0].mT, variance=by_row[1].mT)
         order = np.argsort(which.ravel(), kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(which.ravel()[order])) + 1):
             present = np.flatnonzero(observations.weight[:, rows[:1]])
@@ -118,8 +121,8 @@ class TableSearch:
             if residuals and self.posterior.residual:
                 residual = self.posterior.residual.covariance_of(residuals.kind[rows[0]], residuals.windows[:, rows[0]])
             variance = np.where(variance > 0, variance, np.nan)
-            group = Group(rows, self._compress(rrs), present, variance, conditions[rows], residual)
-            self._search(outline, group, estimate)
+            inputs = np.column_stack([self._compress(rrs), conditions[rows], np.ones(len(rows))])
+            self._search(outline, Group(rows, inputs, present, variance, residual), estimate)
         in_sight = observations.depth[deep] * np.exp(estimate.mean[:, LOWEST_KD, deep]) < DEEP_BEYOND
         estimate.flags[:, deep] |= Flag.TABLE_EDGE.where(in_sight)
         estimate.flags[:] |= Flag.TABLE_EDGE.where(beyond)
@@ -182,20 +185,12 @@ class TableSearch:
                 choices[name] = _nearest(axis, TERMS[axis.term].decode(component.mean[[INDEX[axis.term]]]))
         return [dict(zip(choices, map(int, each), strict=True)) for each in itertools.product(*choices.values())]
 
-    def _cost(self, chi_square: Array, bands: int) -> Array:
-        """Under Student's t. This is the search's inner loop, so it avoids temporaries and the slower `log1p`."""
-        tails = min(self.posterior.optics.tails, _LIGHTEST_TAILS)
-        cost = chi_square * (1 / tails)
-        cost += 1
-        np.log(cost, out=cost)
-        cost *= tails + bands
-        return cost
-
     def _search(self, outline: Outline, group: Group, estimate: Estimate) -> None:
         if self._exhaustive:
             chosen = np.tile(np.arange(len(outline.regions)), (len(group.rows), 1))
         else:
             chosen = self._shortlist(outline, group)
+        chosen = chosen.astype(np.int16 if len(outline.regions) < 2**15 else int)  # which sorts far faster
         order = np.argsort(chosen, axis=None, kind="stable")
         for entries in np.split(order, np.flatnonzero(np.diff(chosen.ravel()[order])) + 1):
             if (index := chosen.ravel()[entries[0]]) >= 0:
@@ -211,7 +206,8 @@ class TableSearch:
         """Each row's likeliest regions, (rows, slots), with -1 in spare slots."""
         covariance = group.covariance(outline.covariances, outline.noises, outline.slopes)
         usual, bands = outline.regions[0].conditions, len(group.present)
-        varies = (group.conditions != usual).any(axis=0)
+        spectra, conditions = np.split(group.inputs[:, :-1], [bands], axis=1)
+        varies = (conditions != usual).any(axis=0)
         # Each region's residual is linear in (spectrum, conditions, 1), so all chi-squares are one matrix product.
         maps = [
             np.broadcast_to(np.eye(bands), covariance.shape),
@@ -222,11 +218,12 @@ class TableSearch:
         upper = np.triu_indices(forms.shape[-1])
         forms = forms[:, *upper] * (1 + (upper[0] < upper[1]))
         constant = (np.linalg.slogdet(covariance)[1] - 2 * outline.log_masses).astype(np.float32)
-        inputs = np.column_stack([group.spectra, (group.conditions - usual)[:, varies], np.ones(len(group.rows))])
+        inputs = np.column_stack([spectra, (conditions - usual)[:, varies], np.ones(len(group.rows))])
         parts = []
         for rows in chunks(len(inputs), 256):
             chi_square = (inputs[rows, upper[0]] * inputs[rows, upper[1]]) @ forms.T
-            parts.append(_best(self._cost(np.maximum(chi_square, 0).astype(np.float32), bands) + constant))
+            widened = 1 + np.maximum(chi_square, 0, dtype=np.float32) * (1 / self._tails)
+            parts.append(_best((self._tails + bands) * np.log(widened) + constant))
         return np.vstack(parts)
 
     def _weigh(self, region: Region, group: Group, members: Array) -> tuple[Array, ...]:
@@ -234,42 +231,34 @@ class TableSearch:
         bands, present = region.spectra.shape[1], group.present
         factor = np.linalg.cholesky(group.covariance(region.covariance, region.noise, region.slope))
         whitener = np.linalg.inv(factor)
-        spectra, quantities = region.expected()
-        shift = (group.conditions[members] - region.conditions) @ region.sensitivity
-        origin = spectra[0, present]
-        rows = (group.spectra[members] - shift[:, present] - origin) @ whitener.T
-        nodes = (spectra[:, present] - origin) @ whitener.T
-        chi_square = _squared_distances(rows, nodes)
-        weights = self._cost(chi_square, len(present))
-        weights -= 2 * region.log_prior
-        lowest = weights.min(axis=1, keepdims=True)
-        weights -= lowest
-        weights *= -0.5
-        np.exp(np.maximum(weights, -40, out=weights), out=weights)
         # Given a node, what is left of the residual tells the other terms, and the place between the nodes.
         gain = whitener @ region.covariance[present, bands:]
-        at_nodes = quantities - nodes @ gain
-        first = at_nodes[0].copy()
-        at_nodes -= first
-        sums = weights @ np.column_stack([at_nodes, at_nodes**2, region.edge, np.ones(len(nodes))]).astype(np.float32)
-        mass = sums[:, -1:]
-        mean, square, at_edge = np.split(sums[:, :-1] / mass, [len(first), -1], axis=1)
         left = np.diag(region.covariance)[bands:] - (gain**2).sum(axis=0)
-        return (
-            (2 * np.log(np.diag(factor)).sum() + lowest - 2 * np.log(mass))[:, 0],
-            first + mean + rows @ gain + shift[:, bands:],
-            np.maximum(square - mean**2 + left, 0),
-            np.einsum("ij,ij->i", weights, chi_square) / (len(present) * mass[:, 0]),
-            at_edge[:, 0] > 0.5,
+        # A node's whitened spectrum and its quantities are linear in its spectrum and its offsets, from the first's.
+        to_whitened = np.vstack([np.eye(bands)[:, present], region.trend[:, present]]) @ whitener.T
+        to_quantities = -to_whitened @ gain
+        to_quantities[bands:] += region.trend[:, bands:]
+        varies = np.flatnonzero(np.abs(np.delete(to_quantities, bands, axis=0)).max(axis=0) > _CONSTANT)
+        design = np.hstack([region.spectra, region.offsets], dtype=np.float32)
+        first = design[0].copy()
+        nodes = np.empty((len(design), len(present) + len(varies) + 1), np.float32)
+        nodes[:, :-1] = (design - first) @ np.hstack([to_whitened, to_quantities[:, varies]], dtype=np.float32)
+        nodes[:, -1] = region.edge
+        # So are a row's, in its spectrum, its conditions and 1.
+        of_rows = np.vstack([np.eye(len(present)), -region.sensitivity[:, present]]) @ whitener.T
+        of_rows = np.vstack([of_rows, -first @ to_whitened - region.conditions @ of_rows[len(present) :]])
+        to_means = of_rows @ gain
+        to_means[len(present) : -1] += region.sensitivity[:, bands:]
+        to_means[-1] += first[bands:] @ region.trend[:, bands:] - region.conditions @ region.sensitivity[:, bands:]
+        rows, mean = np.split(
+            (np.hstack([of_rows, to_means]).T @ group.inputs[members].T).astype(np.float32), [len(present)]
         )
-
-
-def _squared_distances(rows: Array, nodes: Array) -> Array:
-    """From each row to each node, as one matrix product in single precision."""
-    left = np.column_stack([-2 * rows, (rows**2).sum(axis=1), np.ones(len(rows))]).astype(np.float32)
-    right = np.column_stack([nodes, np.ones(len(nodes)), (nodes**2).sum(axis=1)]).astype(np.float32)
-    distances = left @ right.T
-    return np.maximum(distances, 0, out=distances)
+        found = weigh_nodes(rows, nodes, region.log_prior, self._tails)
+        variance = np.repeat(left[:, None].astype(np.float32), len(members), axis=1)
+        mean[varies] += found.mean[:-1]
+        variance[varies] += found.variance[:-1]
+        cost = found.cost + np.float32(2 * np.log(np.diag(factor)).sum())
+        return cost, mean.T, np.maximum(variance, 0).T, found.chi_square / len(present), found.mean[-1] > 0.5
 
 
 def _best(costs: Array) -> Array:

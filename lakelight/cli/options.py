@@ -231,8 +231,11 @@ def one_or_many(sources: list[Path], output: Path) -> Path | list[Path]:
 
 
 def method_options(
-    method: Annotated[str | None, option("lsq (the default), global, lut, mcmc or linear.", "NAME", panel=FIT)] = None,
+    method: Annotated[
+        str | None, option("lsq (the default), network, global, lut, mcmc or linear.", "NAME", panel=FIT)
+    ] = None,
     lut: Annotated[Path | None, option("The table to search; by default one is built.", "FILE", panel=FIT)] = None,
+    network: Annotated[Path | None, option("A file from train; by default a shipped one.", "FILE", panel=FIT)] = None,
     samples: Annotated[int | None, option("Effective samples for mcmc; by default 500.", "N", panel=FIT)] = None,
     seed: Seed = None,
 ) -> dict[str, Any]:

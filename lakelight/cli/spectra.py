@@ -8,7 +8,7 @@ import typer
 
 import lakelight
 from lakelight.cli import options
-from lakelight.cli.app import app, with_options
+from lakelight.cli.app import app, given, with_options, wrote
 from lakelight.cli.options import STANDARD_OUTPUT, Output, Source, TargetSensor, TargetWavelengths, Threads, option
 
 _FOR_ANY_SOURCE = (
@@ -88,6 +88,26 @@ def resample(
 ) -> None:
     """Average hyperspectral Rrs over a sensor's bands."""
     lakelight.resample(source, output, sensor=sensor, wavelengths=wavelengths, **settings)
+
+
+@app.command()
+@with_options(options.sheet_options, options.optics_options)
+def train(
+    output: Annotated[Path, option("The HDF5 file to write.", "FILE", "--output", "-o")],
+    source: Annotated[Path | None, typer.Argument(metavar="[INPUT]", help="A table or a scene, for its bands.")] = None,
+    sensor: Annotated[str | None, option("A sensor, several with the same bands, or a file.", "NAME|FILE")] = None,
+    wavelengths: TargetWavelengths = None,
+    noise: Annotated[str | None, option("As for invert, a list of presets, or all.", "LIST|FILE|X")] = None,
+    fit_range: options.FitRange = None,
+    examples: Annotated[int | None, option("Spectra to learn from; by default 700,000.", "N")] = None,
+    seed: options.Seed = None,
+    threads: Threads = None,
+    **settings: Any,
+) -> None:
+    """Train a network for --method network, for your own bands, optics or noise."""
+    settings |= given(sensor=sensor, wavelengths=wavelengths, noise=noise, fit_range=fit_range, examples=examples)
+    lakelight.train(source, output, threads=threads, **given(seed=seed), **settings)
+    wrote(output)
 
 
 @app.command("list")

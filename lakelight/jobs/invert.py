@@ -1,13 +1,14 @@
 """Spectra in; chlorophyll, suspended matter and CDOM out, with error bars."""
 
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache
 from typing import Any, Unpack, cast
 
 from inversions.posterior.binning import FIT_RANGE
-from inversions.retrieval import Retrieval, Retriever
+from inversions.retrieval import Retrieval
+from inversions.solvers.methods import Method
 from inversions.spectra import Spectra
 from lakelight import reports
 from lakelight.formats.attributes import SETTINGS
@@ -20,8 +21,6 @@ from lakelight.pipeline.orders import Order, orders_for
 from lakelight.pipeline.route import Running, Source
 from lakelight.pipeline.run import process
 from lakelight.pipeline.sheets import SheetRoute
-from lakelight.pipeline.shoals import lone_of
-from lakelight.pipeline.work import Work
 from lakelight.settings.bottoms import Bottom, bottom_files
 from lakelight.settings.method import Inversion, Sharing, plan
 from lakelight.settings.noise import NoiseLike
@@ -33,6 +32,7 @@ from lakelight.support.parsing import parse_names
 from lakelight.support.signatures import spelt_out
 from lakelight.support.tasks import Scheduler
 from lut.table import LookupTable
+from rtcore.bands import Bands
 from rtcore.errors import InputError
 from rtcore.paths import PathLike
 
@@ -62,6 +62,7 @@ def invert(
     shared_water: bool = False,
     soundings: SoundingsLike = None,
     canopy_height: float | str | None = None,
+    network: PathLike | None = None,
     **reading: Unpack[SourceOptions],
 ) -> Any:
     """Retrieve chlorophyll-a, TSM, CDOM, Kd(490) and Secchi depth, each with its 90 % interval.
@@ -74,7 +75,7 @@ def invert(
             columns the atmosphere is fitted too, and the results include `aot550`.
         output: A file: .csv, .tsv, .xlsx or .nc for a table, and .nc or .tif for a scene. For a list of paths, a
             folder or a pattern such as `maps/{name}.tif`; a scene with nothing to map is then skipped.
-        method: `lsq` (the default), `global`, `lut`, `mcmc` or `linear`.
+        method: `lsq` (the default), `network`, `global`, `lut`, `mcmc` or `linear`.
         optics: A shipped name, a file, or the result of `load_optics` or `calibrate`.
         depth: Known depths as `read` takes them, or `fit` to retrieve depth and bottom cover. By default deep water.
         bottom: `sand`, `mud`, `plants`, a mix, `carbonate`, or an albedo file; or several to choose from, as a list
@@ -100,8 +101,9 @@ def invert(
             value for each row, empty where there is none. For a scene, points with `lat`, `lon` and `depth`;
             `crs` is then theirs, and not the lakes'.
         canopy_height: The plants' height above the bed in m, or `fit` to retrieve it. It is unvalidated.
+        network: A file from `train`, for the method `network`. By default a shipped one is used.
     """
-    files = optics, noise, lut, bottom_files(bottom), depth, atmosphere_lut, soundings, reading
+    files = optics, noise, lut, network, bottom_files(bottom), depth, atmosphere_lut, soundings, reading
     orders = orders_for(source, output, (chains, report), *files)
     sharing = Sharing(soundings) if shared_water or soundings is not None else None
     if soundings is not None:
@@ -128,6 +130,7 @@ def invert(
         atmosphere_lut=atmosphere_lut,
         canopy_height=canopy_height,
         sharing=sharing,
+        network=network,
         **reading,
     )
     inversion = replace(inversion, extras=parse_names(extras), draws=chains is not None, doubts_depth=True)
@@ -138,7 +141,8 @@ def invert(
     if report is None or result is None or (kind is SourceKind.SHEET and work is None):
         return result
     if isinstance(route, SheetRoute) and work is not None:
-        settings, in_detail = {"input": source} | work.job.settings(), partial(_in_detail, work)
+        in_detail = _in_detail(cast(Inversion, work.job), route.sheet.spectra.bands)
+        settings = {"input": source} | work.job.settings()
         page = reports.sheet_report(route.sheet, in_detail, route.retrieval, settings, warnings)
     else:
         maps = overview(result)
@@ -149,10 +153,9 @@ def invert(
     return result
 
 
-def _in_detail(work: Work, spectra: Spectra, draws: bool) -> Retrieval:
-    """With what a report's plots of a fit need."""
-    job, extras = cast(Inversion, work.job), ("fit", "iops")
-    if job.survey or job.assumptions.beds:
-        return replace(job, extras=extras).processor(spectra.bands)(spectra, 1)
-    solver = lone_of(work).retriever(spectra.is_mostly_salt()).solver
-    return Retriever(solver, extras, draws)(spectra, 1)
+def _in_detail(job: Inversion, bands: Bands) -> Callable[[Spectra, bool], Retrieval]:
+    """With what a report's plots of a fit need. A network has no fit to show, so least squares stands in."""
+    method = Method() if job.method.name == "network" else job.method
+    detailed = replace(job, method=method, extras=("fit", "iops"), doubts_depth=False)
+    processor = cache(lambda draws: replace(detailed, draws=draws).processor(bands))
+    return lambda spectra, draws: processor(draws)(spectra, 1)

@@ -152,5 +152,5 @@ def _map_chunk(
     fetch, shape = _fetcher(decoder, stored)
     planes = work.planes(decoder.block(fetch), threads)
     if tally is not None:
-        tally.add(planes)
+        tally.add(Tally.of(planes))
     return tuple(plane.reshape(shape) for plane in planes.values.values())

@@ -28,7 +28,7 @@ from rtcore.errors import InputError
 from rtcore.wording import abridged
 
 _MOST_PREPARED = 4
-_ROUTES: dict[SourceKind, type[Route]] = {
+ROUTES: dict[SourceKind, type[Route]] = {
     SourceKind.SHEET: SheetRoute,
     SourceKind.SCENE: SceneRoute,
     SourceKind.XARRAY: ArrayRoute,
@@ -87,7 +87,7 @@ def _work_for(job: Job, route: Route, sample: Spectra, prepared: dict[Hashable, 
 def _process_one(order: Order, job: Job, hints: Hints, running: Running, prepared: dict[Hashable, Work]) -> Finished:
     if isinstance(order.kind, Exception):
         raise order.kind
-    with closing(_ROUTES[order.kind](order.source, order.output, hints, running)) as route:
+    with closing(ROUTES[order.kind](order.source, order.output, hints, running)) as route:
         if running.skip_finished and route.is_finished(job):
             return Finished(route.kept())
         job = route.suited(job)

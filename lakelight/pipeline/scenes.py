@@ -6,6 +6,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,12 +27,12 @@ from lakelight.formats.scenes.decoder import NEAR_CLOUD, NO_DATA
 from lakelight.formats.scenes.layers import Layer, Window
 from lakelight.formats.scenes.placing import Part
 from lakelight.formats.scenes.scene import Scene, open_scene
-from lakelight.formats.scenes.write import writer_for
+from lakelight.formats.scenes.write import Chunking, writer_for
 from lakelight.pipeline import shoals
 from lakelight.pipeline.route import Result, Route, Running
 from lakelight.pipeline.sampling import placed
 from lakelight.pipeline.survey import AirField, surveyed
-from lakelight.pipeline.work import Job, Planes, Tally, Work, stored_as
+from lakelight.pipeline.work import Job, Tally, Work, stored_as
 from lakelight.support.files import fingerprint_of, is_standard_output, replacing
 from lakelight.support.messages import listed, log, progress
 from lakelight.support.outputs import check_outputs
@@ -40,6 +41,7 @@ from rtcore.conditions import Conditions
 from rtcore.errors import InputError
 from rtcore.jit.cache import short_digest
 from rtcore.paths import PathLike
+from rtcore.typing import Array
 
 # Older maps lack these layers. They come last, so that the others keep their band numbers in a GeoTIFF.
 _AFTER_FLAGS = re.compile(f"^residual(_|$)|^{LEAST_DEPTH}$|({OF_PIXEL}|{SHARED})$")
@@ -115,16 +117,16 @@ class SceneRoute(Route):
         variables = {name: attributes(name, work.job.units) for name in names}
         parts = list(scene.parts(len(work.names)))
         air = surveyed(scene, parts, work, self.running) if scene.decoder.top else None
-        map_part = partial(_map_part, replace(scene, lakes=None), work, air)  # each part has its own lakes
         with replacing(self._path) as target, progress("Mapping", len(parts)) as advance:
             file = self._writer(target, scene, variables)
 
-            def keep(done: tuple[Window, Planes]) -> None:
-                window, planes = done
-                width = window[1].stop - window[1].start
-                file.write(window, {name: each.reshape(-1, width) for name, each in planes.values.items()})
+            # Each part has its own lakes.
+            map_part = partial(_map_part, replace(scene, lakes=None), work, air, file.chunking)
+
+            def keep(done: _Mapped) -> None:
+                file.write(done.window, done.planes)
                 target.check()
-                tally.add(planes)
+                tally.add(done.tally)
                 advance(1)
 
             try:
@@ -191,8 +193,15 @@ class SceneRoute(Route):
         return short_digest(fingerprint_of(self.scene.files).encode(), *stated, *responses)
 
 
-def _map_part(scene: Scene, work: Work, air: AirField | None, part: Part) -> tuple[Window, Planes]:
+class _Mapped(NamedTuple):
+    window: Window
+    planes: dict[str, Array | bytes]
+    tally: Tally
+
+
+def _map_part(scene: Scene, work: Work, air: AirField | None, chunking: Chunking, part: Part) -> _Mapped:
     block = scene.read(part)
     if shoals.sharing_of(work):
         block = block._replace(spectra=placed(block, part.window))
-    return part.window, work.planes(air.over(block, part.window) if air else block)
+    planes = work.planes(air.over(block, part.window) if air else block)
+    return _Mapped(part.window, chunking.packed(part.window, planes.values), Tally.of(planes))

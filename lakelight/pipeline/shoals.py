@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from inversions.metrics import symmetric_error
-from inversions.shallow.bottoms import ByBottom
-from inversions.shallow.doubts import SecondLook
 from inversions.shallow.sharing import SharedWater
 from inversions.shallow.soundings import FEWEST_SOUNDINGS, MOST_SOUNDINGS
 from inversions.shallow.surveying import Survey, Verdict, looks_like_a_shoal
+from inversions.solvers.methods import Method
 from inversions.solvers.quantiles import REACH
 from inversions.spectra import Spectra, concatenated
 from lakelight.formats.places import soundings
@@ -36,11 +35,6 @@ Sounded = tuple[Spectra, Array]
 
 def sharing_of(work: Work) -> Sharing | None:
     return work.job.sharing if isinstance(work.job, Inversion) else None
-
-
-def lone_of(work: Work) -> ByBottom:
-    """The plain inversion in a work that has no survey."""
-    return work.processor.deep if isinstance(work.processor, SecondLook) else cast(ByBottom, work.processor)
 
 
 def with_places(work: Work, spectra: Spectra, columns: pd.DataFrame) -> Spectra:
@@ -88,7 +82,8 @@ def unasked(work: Work, spectra: Spectra) -> Work:
 
 
 def _surveyor(work: Work, sample: Spectra, found: Survey | None = None) -> SharedWater:
-    return SharedWater(lone_of(work), sample.is_mostly_salt(), found)
+    job = replace(cast(Inversion, work.job), method=Method())
+    return SharedWater(job.lone_processor(sample.bands), sample.is_mostly_salt(), found)
 
 
 def _shared(work: Work, sample: Spectra, tiling: Tiling, sounded: Sounded | None) -> Work:

@@ -107,13 +107,18 @@ class Work:
 
     def planes(self, block: Block, threads: int | None = 1) -> Planes:
         """A value for every pixel of the block, masked or not."""
-        values: dict[str, Array] = {name: np.full(block.usable.size, np.nan, np.float32) for name in self.names}
-        values["flags"] = Flag.NO_DATA.where(block.empty) | Flag.MASKED.where(~block.usable & ~block.empty)
-        values["flags"][block.outside] = Flag.OUTSIDE_LAKES
-        if block.usable.any():
-            retrieval = self.processor(block.spectra, threads)
-            for name, plane in values.items():
-                plane[block.usable] = retrieval.flags if name == "flags" else retrieval.values[name]
+        found = self.processor(block.spectra, threads) if block.usable.any() else None
+        values: dict[str, Array]
+        if found is not None and block.usable.all():
+            values = {name: found.values[name].astype(np.float32, copy=False) for name in self.names}
+            values["flags"] = found.flags.astype(np.int32, copy=False)
+        else:
+            values = {name: np.full(block.usable.size, np.nan, np.float32) for name in self.names}
+            values["flags"] = Flag.NO_DATA.where(block.empty) | Flag.MASKED.where(~block.usable & ~block.empty)
+            values["flags"][block.outside] = Flag.OUTSIDE_LAKES
+            if found is not None:
+                for name, plane in values.items():
+                    plane[block.usable] = found.flags if name == "flags" else found.values[name]
         return Planes(values, block.removed, int(np.count_nonzero(block.spectra.depth > 0)))
 
 
@@ -127,11 +132,16 @@ class Tally:
     removed: Counter[str] = field(default_factory=Counter)
     raised: Counter[str] = field(default_factory=Counter)
 
-    def add(self, planes: Planes) -> None:
+    @classmethod
+    def of(cls, planes: Planes) -> Self:
         raised = flags.counts(planes.values["flags"])
         inside = planes.values["flags"].size - raised.pop(Flag.OUTSIDE_LAKES.label, 0)
-        self.size += inside
-        self.usable += inside - raised.pop(Flag.MASKED.label, 0) - raised.pop(NO_DATA, 0)
-        self.with_depth += planes.with_depth
-        self.removed.update(planes.removed)
-        self.raised.update(raised)
+        usable = inside - raised.pop(Flag.MASKED.label, 0) - raised.pop(NO_DATA, 0)
+        return cls(usable, inside, planes.with_depth, planes.removed, Counter(raised))
+
+    def add(self, other: "Tally") -> None:
+        self.size += other.size
+        self.usable += other.usable
+        self.with_depth += other.with_depth
+        self.removed.update(other.removed)
+        self.raised.update(other.raised)

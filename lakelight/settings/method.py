@@ -12,6 +12,8 @@ from inversions.calibration import cross_validation
 from inversions.calibration.fitting import Lesson
 from inversions.calibration.matchups import Matchups
 from inversions.flags import Flag
+from inversions.network.running import NetworkInversion
+from inversions.network.stored import Network
 from inversions.posterior.binning import FIT_RANGE
 from inversions.posterior.mixture import Assumptions, Sky
 from inversions.retrieval import ERROR_PARTS, Processor
@@ -31,7 +33,7 @@ from lakelight.settings.bottoms import UNVALIDATED_CANOPY, Bottom, canopy_terms,
 from lakelight.settings.noise import NoiseChoice, NoiseLike
 from lakelight.settings.optics import OpticsLike, load_optics
 from lakelight.settings.readers import AirOptions, SpectraOptions, hints_from
-from lakelight.support.files import existing, fingerprint_of
+from lakelight.support.files import existing, fingerprint_of, naming
 from lakelight.support.messages import listed, log, plural, progress
 from lakelight.support.parsing import parse_range
 from lut.table import LookupTable, recipe_of
@@ -56,8 +58,9 @@ class CalibrateOptions(SpectraOptions, total=False):
 
 
 class ValidateOptions(CalibrateOptions, AirOptions, total=False):
-    method: Annotated[str | None, "`lsq` (the default), `global`, `lut`, `mcmc` or `linear`."]
+    method: Annotated[str | None, "`lsq` (the default), `network`, `global`, `lut`, `mcmc` or `linear`."]
     lut: Annotated[PathLike | LookupTable | None, "The table to search. By default one is built and cached."]
+    network: Annotated[PathLike | None, "A file from `train`. By default a shipped network is used."]
     samples: Annotated[int, "The effective samples that MCMC runs for; by default 500."]
 
 
@@ -115,22 +118,27 @@ class Inversion:
                 "Pixels can share their water only once they are corrected. Run 'lakelight correct', and invert its "
                 "output with --noise satellite."
             )
-        if self.method.name == "lut":
+        if name := {"lut": "Table search", "network": "A network"}.get(self.method.name):
             raise InputError(
-                "Table search cannot fit the atmosphere. Use the method lsq, or run 'lakelight correct' and search "
-                "its output with --noise satellite."
+                f"{name} cannot fit the atmosphere. Use the method lsq, or run 'lakelight correct' and invert its "
+                "output with --noise satellite."
             )
         assumptions = replace(self.assumptions, sky=Sky(self.air_table, is_image))
         return replace(self, assumptions=assumptions, noise=NoiseChoice(RHOT, presets()[FIELD]))
 
     def processor(self, bands: Bands, at: Bands | None = None) -> Processor:
         lone = self.lone_processor(bands, at)
+        deep: Processor = lone
+        if self.method.name == "network":
+            posterior = lone.retriever(False).posterior
+            deep = NetworkInversion(self.method.network, posterior, self.assumptions, lone, self.extras)
         if self.survey:
-            return SharedWater(lone, self.survey.is_salt, self.survey)
+            shared = SharedWater(lone, self.survey.is_salt, self.survey)
+            return shared if self.sharing else partial(shared.flagging, deep)
         # A lone pixel from a satellite cannot tell a bottom from turbid water.
         if self.doubts_depth and not (self.method.shallow or self.is_satellite or self.assumptions.sky):
-            return SecondLook(lone, partial(ByBottom, bands, replace(self.assumptions, fit_depth=True), Method()))
-        return lone
+            return SecondLook(deep, partial(ByBottom, bands, replace(self.assumptions, fit_depth=True), Method()))
+        return deep
 
     def lone_processor(self, bands: Bands, at: Bands | None = None) -> ByBottom:
         """For spectra that share nothing."""
@@ -200,6 +208,11 @@ class Inversion:
         log.info(f"Flags: {listed(raised)}.")
         if not self.survey and (doubted := raised.get(Flag.MAYBE_BOTTOM.label, 0)):
             log.info(f"A bottom explains {doubted:,} far better than deep water. To retrieve it, give --depth fit.")
+        if self.method.name == "network":
+            handed = raised.get(Flag.BY_LEAST_SQUARES.label, 0)
+            log.info(f"The network handed {handed / max(count, 1):.1%} of them to least squares.")
+            if handed > count / 2:
+                log.warning("That is most. It hands over any with a depth, stated uncertainties or too few bands.")
         if (alien := raised.get(Flag.UNKNOWN_WATER.label, 0)) > count / 2:
             log.warning(f"No water type fits {alien:,} of {plural(count, noun)}. Those results mean little.")
         if not is_joint and not self.survey and (better := likelier_scale(posterior, sample)):
@@ -237,6 +250,7 @@ def plan(
     atmosphere_lut: PathLike | None = None,
     canopy_height: float | str | None = None,
     sharing: Sharing | None = None,
+    network: PathLike | None = None,
     **reading: object,
 ) -> tuple[Inversion, Hints]:
     """Check `invert`'s options. Returns the inversion, and the options that are left for reading."""
@@ -244,7 +258,11 @@ def plan(
         depth = _check_sharing(depth, method or ("lsq" if lut is None else "lut"), canopy_height)
     if (bottom is not None or canopy_height is not None) and depth is None:
         raise InputError("A bottom needs a depth. Give it in m, as a column's name, or as 'fit' to retrieve it.")
-    solver = Method.of(method, lut, depth is not None, 500 if samples is None else samples, seed)
+    solver = Method.of(method, lut, depth is not None, 500 if samples is None else samples, seed, _network(network))
+    if solver.name == "network" and (bottom is not None or (isinstance(depth, str) and depth == "fit")):
+        raise InputError("A network is for deep water. To retrieve depth or name a bottom, use the method lsq.")
+    if solver.network is not None:
+        optics = optics or solver.network.optics
     if solver.table is not None:
         optics = optics or recipe_of(solver.table).optics
     fit_depth = isinstance(depth, str) and depth == "fit"
@@ -258,6 +276,13 @@ def plan(
     hints = hints_from(reading | {"depth": None if fit_depth else depth}, top)
     inversion = Inversion(assumptions, solver, choice, air_table=atmosphere_lut, sharing=sharing)
     return inversion, replace(hints, shared_air=shared_air)
+
+
+def _network(path: PathLike | None) -> Network | None:
+    if path is None:
+        return None
+    with naming(path):
+        return Network.read(existing(path))
 
 
 def _check_sharing(depth: Number, method: str, canopy_height: float | str | None) -> str:

@@ -103,6 +103,10 @@ class ExtractOptions(BandOptions, SheetOptions, PixelOptions, AirOptions, total=
     """For `extract`, whose stations say where to read."""
 
 
+class TrainOptions(BandOptions, SheetOptions, total=False):
+    """For `train`, which reads only an input's bands."""
+
+
 class ReadOptions(BandOptions, SheetOptions, SceneOptions, DepthOption, total=False):
     """All of them for reflectance that is corrected."""
 

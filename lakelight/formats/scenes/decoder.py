@@ -125,7 +125,7 @@ class Decoder:
 
     def block(self, fetch: Fetch, inside: Array | None = None) -> Block:
         stored = self.stored(fetch)
-        rrs, empty = self.conversion(stored), np.count_nonzero(np.abs(stored) > 0, axis=1) == 0
+        rrs, empty = self.conversion(stored), ~np.logical_or.reduce(np.abs(stored) > 0, axis=1)
         if self.top and self.top.gains is not None:
             rrs *= self.top.gains
         if self.top and self.top.lacks_cosine:
@@ -151,7 +151,8 @@ class Decoder:
             spread = self.conversion.of_uncertainty(stored[usable], self.stored(fetch, self.uncertainty)[usable])
         depth = known.pop("depth", np.nan)
         conditions = Conditions(**{name: known.pop(name) for name in Conditions._fields if name in known})
-        spectra = Spectra(rrs[usable], self.bands, spread, conditions, depth, air=self.top and Overhead(known))
+        kept = rrs if usable.all() else rrs.T.compress(usable, axis=1).T  # band by band, as they lie in memory
+        spectra = Spectra(kept, self.bands, spread, conditions, depth, air=self.top and Overhead(known))
         removed = Counter({name: int(np.count_nonzero(mask & ~outside)) for name, mask in masks.items()})
         return Block(spectra, usable, empty, removed, outside, cloud)
 

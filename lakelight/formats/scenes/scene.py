@@ -88,7 +88,7 @@ def _rows(window: Window, count: int) -> list[Window]:
 @contextmanager
 def open_scene(source: PathLike, hints: Hints, check: bool = True) -> Iterator[Scene]:
     """A zipped product is unpacked into a temporary folder for as long as it is open. `check` samples its scale."""
-    for module in ("netCDF4", "pyproj", "rasterio"):
+    for module in ("isal", "netCDF4", "pyproj", "rasterio"):
         need(module, "scenes", load=False)
     with ExitStack() as stack:
         with naming(source):

@@ -4,7 +4,7 @@ import io
 import uuid
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -19,43 +19,85 @@ from rtcore.typing import Array
 
 if TYPE_CHECKING:
     import h5netcdf
+    import h5py
 
 Variables = Mapping[str, Mapping[str, Any]]  # each result's attributes
 
 
-def _within(scene: Scene, window: Window) -> Window:
+def _within(output: Window, window: Window) -> Window:
     """A window of the input, as one of the output."""
     rows, columns = (
-        slice(part.start - whole.start, part.stop - whole.start)
-        for part, whole in zip(window, scene.window, strict=True)
+        slice(part.start - whole.start, part.stop - whole.start) for part, whole in zip(window, output, strict=True)
     )
     return rows, columns
 
 
-def _set_attributes(owner: "h5netcdf.File | h5netcdf.Variable", attrs: Mapping[str, object]) -> None:
+def _strips(whole: Window, rows: int) -> list[Window]:
+    top = whole[0].start
+    return [(slice(top + part.start, top + part.stop), whole[1]) for part in chunks(whole[0].stop - top, rows)]
+
+
+def _set_attributes(owner: "h5py.File | h5netcdf.Variable", attrs: Mapping[str, object]) -> None:
     """Text is stored as netCDF's classic characters, which every reader knows, unless they cannot hold it."""
     for name, value in attrs.items():
         owner.attrs[name] = np.bytes_(value.encode()) if isinstance(value, str) and value.isascii() else value
 
 
+class Chunking(NamedTuple):
+    """How maps are cut in their file. It is plain data, so that workers can compress their own blocks."""
+
+    whole: Window
+    chunk: tuple[int, int] | None = None
+
+    def packed(self, window: Window, planes: Mapping[str, Array]) -> dict[str, Array | bytes]:
+        """Each plane as HDF5 stores it, if the window is one whole chunk. Else they stay as they are."""
+        place = _within(self.whole, window)
+        shape = [part.stop - part.start for part in place]
+        planes = {name: plane.reshape(shape) for name, plane in planes.items()}
+        if self.chunk is None or not all(
+            part.start % size == 0 and part.stop == min(part.start + size, whole.stop - whole.start)
+            for part, size, whole in zip(place, self.chunk, self.whole, strict=True)
+        ):
+            return dict(planes)
+        padding = [(0, size - own) for size, own in zip(self.chunk, shape, strict=True)]
+        return {name: _deflated(np.pad(plane, padding) if np.any(padding) else plane) for name, plane in planes.items()}
+
+
+def _deflated(plane: Array) -> bytes:
+    """HDF5's filters `shuffle` and `deflate`, which it would run on one thread and several times slower."""
+    from isal import isal_zlib
+
+    by_byte = np.ascontiguousarray(plane).view(np.uint8).reshape(-1, plane.itemsize).T
+    return isal_zlib.compress(np.ascontiguousarray(by_byte).data, 1)
+
+
 class NetcdfMaps:
+    """h5netcdf lays the file out, and h5py then fills it."""
+
     def __init__(self, target: GuardedFile, scene: Scene, variables: Variables) -> None:
         import h5netcdf
+        import h5py
 
-        self._scene, self._results = scene, len(variables) - 1
-        self._file = h5netcdf.File(target, "w", rdcc_nbytes=4 << 20)
+        self._scene, (rows, columns) = scene, map(min, scene.block_shape(len(variables) - 1), scene.shape)
+        self.chunking = Chunking(scene.window, (rows, columns))
+        self._file = h5netcdf.File(target, "w")
         self._file.dimensions = dict(zip("yx", scene.shape, strict=True))
         placing = self._georeference()
         if labels := self._label():
             placing["coordinates"] = f"{placing.get('coordinates', '')} {labels}".strip()
         for name, attrs in variables.items():
             self._add_plane(variable_name(name), "i4" if name == "flags" else "f4", {**attrs, **placing})
+        self._file.close()
+        self._filled = h5py.File(target, "r+", rdcc_nbytes=4 << 20)
+        for strip in _strips(scene.window, rows) if scene.grid.is_swath else ():
+            self.write(
+                strip, self.chunking.packed(strip, dict(zip(("lon", "lat"), scene.grid.positions(strip), strict=True)))
+            )
 
     def _add_plane(self, name: str, kind: str, attrs: Mapping[str, object]) -> None:
         """A chunk is one block, so that each is compressed once. One that is never written takes no room."""
-        chunk = tuple(map(min, self._scene.block_shape(self._results), self._scene.shape))
         fill = Flag.OUTSIDE_LAKES.value if kind == "i4" else np.nan
-        layout = {"chunks": chunk, "compression": "gzip", "compression_opts": 1, "shuffle": True}
+        layout = {"chunks": self.chunking.chunk, "compression": "gzip", "compression_opts": 1, "shuffle": True}
         variable = self._file.create_variable(name, ("y", "x"), kind, fillvalue=fill, **layout)
         if kind == "i4":  # or readers would turn the flags into floats
             del variable.attrs["_FillValue"]
@@ -80,9 +122,6 @@ class NetcdfMaps:
                 self._add_plane(
                     name, "f8", {"standard_name": standard, "long_name": standard, "units": f"degrees_{way}"}
                 )
-            for rows in chunks(self._scene.shape[0], self._scene.block_shape(self._results)[0]):
-                strip = slice(window[0].start + rows.start, window[0].start + rows.stop), window[1]
-                self.write(strip, dict(zip(("lon", "lat"), grid.positions(strip), strict=True)))
             return {"coordinates": "lon lat"}
         for name, (values, attrs) in grid.axes(window).items():
             _set_attributes(self._file.create_variable(name, (name,), "f8", data=values), attrs)
@@ -91,13 +130,18 @@ class NetcdfMaps:
         _set_attributes(self._file.create_variable("crs", (), "i4"), mapping)
         return {"grid_mapping": "crs"}
 
-    def write(self, window: Window, planes: Mapping[str, Array]) -> None:
+    def write(self, window: Window, planes: Mapping[str, Array | bytes]) -> None:
+        """The planes come from `chunking.packed`."""
+        place = _within(self._scene.window, window)
         for name, plane in planes.items():
-            self._file[variable_name(name)][_within(self._scene, window)] = plane
+            if isinstance(plane, bytes):
+                self._filled[variable_name(name)].id.write_direct_chunk([part.start for part in place], plane)
+            else:
+                self._filled[variable_name(name)][place] = plane
 
     def close(self, attrs: Mapping[str, object]) -> None:
-        _set_attributes(self._file, attrs)
-        self._file.close()
+        _set_attributes(self._filled, attrs)
+        self._filled.close()
 
     @staticmethod
     def settings_of(path: Path) -> str | None:
@@ -120,6 +164,7 @@ class GeoTiffMaps:
 
     def __init__(self, target: GuardedFile, scene: Scene, variables: Variables) -> None:
         self._scene, self._names, (height, width) = scene, list(variables), scene.shape
+        self.chunking = Chunking(scene.window)
         placing = {"crs": scene.grid.crs, "transform": scene.grid.transform_of(scene.window)}
         if scene.grid.is_swath:
             placing = {"crs": "EPSG:4326", "gcps": self._control_points()}
@@ -166,9 +211,9 @@ class GeoTiffMaps:
                     points.append(GroundControlPoint(row + 0.5, column + 0.5, longitude[column], latitude[column]))
         return points
 
-    def write(self, window: Window, planes: Mapping[str, Array]) -> None:
+    def write(self, window: Window, planes: Mapping[str, Array | bytes]) -> None:
         with gdal() as rasterio:
-            place = rasterio.windows.Window.from_slices(*_within(self._scene, window))
+            place = rasterio.windows.Window.from_slices(*_within(self._scene.window, window))
             self._file.write(np.array([planes[name] for name in self._names], np.float32), window=place)
 
     def close(self, attrs: Mapping[str, Any]) -> None:

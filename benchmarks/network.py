@@ -1,0 +1,53 @@
+"""The shipped networks beside least squares on real match-ups: `python -m benchmarks.network`."""
+
+import logging
+
+import numpy as np
+import pandas as pd
+
+import lakelight
+from benchmarks import satellite_sets
+from benchmarks.gloria import paired
+from inversions import metrics
+from tests.support import real
+
+
+def sets():
+    for name in ("gloria_olci", "gloria_msi"):
+        yield name, paired(pd.read_csv(real(f"matchups/{name}.csv"))), "field"
+    for name, preset in satellite_sets.PRESET_OF.items():
+        if not name.startswith("modis"):
+            yield name, satellite_sets.table(name), preset
+
+
+def compared(ours, theirs):
+    for product, column in satellite_sets.LAB.items():
+        if column in ours and ours[column].count():
+            own, other = (metrics.score(each, product, each[column].to_numpy(float)) for each in (ours, theirs))
+            yield (
+                product,
+                {
+                    "rows": own["count"],
+                    "apart": 100 * np.abs(np.log(ours[product] / theirs[product])).median(),
+                    **{f"{name}, lsq": other[name] for name in ("error", "coverage")},
+                    **{f"{name}, more": own[name] - other[name] for name in ("error", "coverage")},
+                    "handed over": 100 * ours["flags"].str.contains("by_least_squares").mean(),
+                },
+            )
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    results = {
+        name: [lakelight.invert(table, noise=noise, method=method) for method in ("network", "lsq")]
+        for name, table, noise in sets()
+    }
+    results["many lakes"] = [
+        pd.concat([results[name][at] for name in satellite_sets.MANY_LAKES], ignore_index=True) for at in (0, 1)
+    ]
+    rows = {(name, product): row for name, pair in results.items() for product, row in compared(*pair)}
+    print(pd.DataFrame(rows).T.round(1).to_string())
+    for name in ("gloria_olci", "gloria_msi", "many lakes"):
+        ours, theirs = (each["flags"].str.get_dummies("|").astype(bool) for each in results[name])
+        kept = {flag: f"{(ours.get(flag, False) & theirs[flag]).sum()} of {theirs[flag].sum()}" for flag in theirs}
+        print(name, "keeps these flags of least squares:", kept)

@@ -1,0 +1,53 @@
+"""The network beside least squares: on one core, and from process start to written file."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray
+
+import lakelight
+from benchmarks import satellite_sets
+from benchmarks.conftest import best_time, in_new_process
+from benchmarks.gloria import paired
+from benchmarks.test_files import scene_of
+from benchmarks.test_peers import repeated
+from inversions.flags import Flag
+from lakelight.settings.method import plan
+from tests.support import real, spectra_of
+
+
+@pytest.mark.parametrize("name", ["gloria_olci", "gloria_msi", "oli_acolite", "tm_acolite"])
+def test_on_one_core(timed, report, name):
+    """Real spectra, with the rows that are handed over."""
+    is_field = name.startswith("gloria")
+    spectra = spectra_of(paired(pd.read_csv(real(f"matchups/{name}.csv"))) if is_field else satellite_sets.table(name))
+    network, least_squares = (
+        plan(method=method, noise="field" if is_field else "acolite")[0].processor(spectra.bands)
+        for method in ("network", "lsq")
+    )
+    many, fewer = repeated(spectra, 500_000), repeated(spectra, 50_000)
+    seconds, found = timed(lambda: network(many, 1))
+    baseline, expected = best_time(lambda: least_squares(fewer, 1))
+    assert np.nanmedian(np.abs(np.log(found["tsm"][: len(fewer)] / expected["tsm"]))) < 0.06
+    report(f"network, {name}: spectra/s", len(many) / seconds, "aim 1,000,000")
+    report(f"network, {name}: handed over, %", 100 * np.mean(found.flags & Flag.BY_LEAST_SQUARES > 0))
+    report(f"network, {name}: times least squares", baseline / len(fewer) / (seconds / len(many)), "target 10")
+
+
+@pytest.mark.parametrize(("million", "target"), [(2, 4), (20, 8)])
+def test_from_start_to_finish(benchmark, report, tmp_path, million, target):
+    small, scene = scene_of(tmp_path / "small.nc", 0.2), scene_of(tmp_path / "scene.nc", million)
+    lakelight.invert(small, method="network")  # so that nothing is left to compile
+
+    def run(method):
+        return in_new_process(
+            f"lakelight.invert({str(scene)!r}, {str(tmp_path / method)!r} + '.nc', method={method!r})"
+        )
+
+    (seconds, memory), (baseline, _) = benchmark.pedantic(run, ["network"], rounds=1), run("lsq")
+    ours, theirs = (xarray.open_dataset(tmp_path / f"{method}.nc").tsm[:100].load() for method in ("network", "lsq"))
+    assert np.abs(np.log(ours / theirs)).median() < 0.08
+    report(f"network, scene of {million} million pixels: seconds", seconds)
+    report(f"network, scene of {million} million pixels: peak memory, MB", memory)
+    report(f"network, scene of {million} million pixels: seconds for least squares", baseline)
+    report(f"network, scene of {million} million pixels: times least squares", baseline / seconds, f"target {target}")

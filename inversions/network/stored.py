@@ -1,0 +1,122 @@
+"""A trained network, and its file. `docs/network.md` describes the format."""
+
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from inversions.network.coding import FIRST_INTERVAL
+from inversions.network.layers import Layer
+from rtcore.bands import Band
+from rtcore.conditions import Conditions
+from rtcore.document import checksum
+from rtcore.errors import InputError
+from rtcore.guarded_file import GuardedFile
+from rtcore.hdf5 import opened_table
+from rtcore.jit.cache import short_digest
+from rtcore.noise import Noise
+from rtcore.noise_format import noise_document, presets
+from rtcore.optics import Optics
+from rtcore.optics_format import from_document
+from rtcore.package_data import DATA
+from rtcore.typing import Array
+
+FORMAT, VERSION = "lakelight-network", 1
+SHIPPED = DATA / "networks"
+
+
+class Member(NamedTuple):
+    """The network for some noises. Its first layer ends with an input for each of those, and one for each sensor."""
+
+    noises: list[str]
+    layers: list[Layer]
+    limits: Array  # (2, bands): the least and the most Rrs that it answers for
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """`bands` (sensors, bands, 2) has the centre and the width of each band. The first `wet` see the water."""
+
+    name: str
+    sensors: list[str]
+    bands: Array
+    wet: int
+    results: list[str]  # those that have intervals
+    optics_text: str
+    optics_checksum: str
+    members: list[Member]
+
+    @cached_property
+    def optics(self) -> Optics:
+        return from_document(tomllib.loads(self.optics_text))
+
+    @property
+    def checksum(self) -> str:
+        return short_digest(*(each.tobytes() for member in self.members for layer in member.layers for each in layer))
+
+    def write(self, target: GuardedFile) -> None:
+        import h5py
+
+        with h5py.File(target, "w") as file:
+            file.attrs.update(format=FORMAT, version=VERSION, wet=self.wet, optics_checksum=self.optics_checksum)
+            file.attrs.update(sensors=self.sensors, results=self.results)
+            file["bands"] = self.bands
+            file.create_dataset("optics", data=np.frombuffer(self.optics_text.encode(), np.uint8), compression="gzip")
+            for index, member in enumerate(self.members):
+                group = file.create_group(f"members/{index}")
+                group.attrs["noises"], group["limits"] = member.noises, member.limits
+                for place, layer in enumerate(member.layers):
+                    for name, values in layer._asdict().items():
+                        group.create_dataset(f"{name}/{place}", data=values.astype(np.float32), fletcher32=True)
+
+    @classmethod
+    def read(cls, path: Path) -> "Network":
+        with opened_table(path, FORMAT, VERSION, "network", "lakelight train") as file:
+            members = [
+                Member(
+                    list(group.attrs["noises"]),
+                    [
+                        Layer(group[f"weights/{at}"][()], group[f"biases/{at}"][()])
+                        for at in range(len(group["weights"]))
+                    ],
+                    group["limits"][()],
+                )
+                for group in file["members"].values()
+            ]
+            attrs, text = file.attrs, file["optics"][()].tobytes().decode(errors="replace")
+            about = list(attrs["sensors"]), file["bands"][()], int(attrs["wet"]), list(attrs["results"])
+            network = cls(path.name, *about, text, str(attrs["optics_checksum"]), members)
+        if not all(map(network._is_whole, members)):
+            raise InputError("this network's arrays do not fit together. Copy it again, or train it again.")
+        return network
+
+    def _is_whole(self, member: Member) -> bool:
+        count = self.bands.shape[1]
+        sizes = [2 * count + len(Conditions()) + 1 + len(member.noises) + len(self.sensors)]
+        sizes += [len(layer.biases) for layer in member.layers]
+        shapes = [layer.weights.shape for layer in member.layers]
+        is_chained = shapes == list(pairwise(sizes)) and member.limits.shape == (2, count)
+        return is_chained and sizes[-1] == FIRST_INTERVAL + 3 * len(self.results)
+
+
+def described(bands: Sequence[Band]) -> Array:
+    return np.array([(band.centre, band.width) for band in bands]).reshape(-1, 2)
+
+
+def noise_key(noise: Noise) -> str:
+    """A preset goes by its name, and any other noise by its checksum."""
+    own = checksum(noise_document(noise))
+    is_preset = noise.name in presets() and own == checksum(noise_document(presets()[noise.name]))
+    return noise.name if is_preset else own
+
+
+@cache
+def shipped(sensor: str) -> Network | None:
+    """A family's file is named after its sensors, as `msi.h5` is for `msi-s2a`. ETM+ is of TM's family."""
+    path = SHIPPED / f"{sensor.partition('-')[0].replace('etm', 'tm')}.h5"
+    return Network.read(path) if sensor and path.is_file() else None
