@@ -16,11 +16,13 @@ GLOBAL = lakelight.load_optics("global")
 WIDTH = 2000
 
 
-def scene_of(path, million):
-    """A compressed ACOLITE file in which every pixel is water."""
-    spectra, _ = simulate(GLOBAL, 100 * WIDTH)
+def scene_of(path, million, spectra=None):
+    """A compressed ACOLITE file in which every pixel is water: simulated, or these 200,000 spectra over and over."""
+    spectra = spectra or simulate(GLOBAL, 100 * WIDTH)[0]
     with netCDF4.Dataset(path, "w") as file:
-        file.setncatts({"acolite_file_type": "L2W", "sensor": "S3A_OLCI", "sza": 35.0})
+        file.setncatts(
+            {"acolite_file_type": "L2W", "sensor": "S3A_OLCI" if len(spectra.bands) > 11 else "S2A_MSI", "sza": 35.0}
+        )
         file.createDimension("y", round(million * 1_000_000) // WIDTH)
         file.createDimension("x", WIDTH)
         for label, plane in zip(spectra.bands.labels(), spectra.rrs.T, strict=True):

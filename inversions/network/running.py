@@ -22,7 +22,7 @@ from rtcore.optics_format import to_document
 from rtcore.typing import Array
 from rtcore.wording import abridged
 
-_ROWS_AT_ONCE, _ROWS_PER_CALL = 8192, 131_072  # the first fit in the processor's cache
+_ROWS_AT_ONCE, _ROWS_PER_CALL = 16_384, 131_072  # the first fit in the processor's cache
 _SAME_CENTRE, _SAME_WIDTH, _SAME_WINDOW = 0.5, 1.5, 40.0  # nm
 _ADVICE = "Run 'lakelight train' with this input and these options, and give its output as --network."
 _MOST_MISFIT = 3.0  # that it answers for, well short of what least squares flags

@@ -43,17 +43,21 @@ class Fitted(NamedTuple):
         return (self.score - other.score) / _PIXELS_WORTH
 
 
-def best_fit(shoal: Shoal, layout: Layout, sample: Sample) -> Fitted:
-    """The best from a clear, a middling and a turbid start."""
+def best_fit(shoal: Shoal, layout: Layout, sample: Sample, quick: bool = False) -> Fitted:
+    """The best from a clear, a middling and a turbid start. A `quick` fit is rough, and has only the first."""
     others, prior = len(shoal.other_waters.means), _Prior(np.zeros(shoal.size), np.ones(shoal.size))
     usual = np.append(layout.weights * (1 - _OTHER_SHARE), np.full(others, _OTHER_SHARE / others))
     alone = np.append(layout.weights, np.full(others, 1e-20))  # at first no pixel may escape to another water
     fits = []
-    for start in _STARTS:
+    for start in _STARTS[:1] if quick else _STARTS:
         shared = shoal.starting_at(start)
-        for blur in _BLURS:
+        for blur in _BLURS[::2] if quick else _BLURS:
             shared = _step(shoal, layout, sample, prior, shared, alone, blur)[0].shared
-        fits.append(_settled(shoal, layout, sample, prior, shared, usual, learn=True))
+        fits.append(
+            _settled(
+                shoal, layout, sample, prior, shared, usual, learn=True, settled=10 * _SETTLED if quick else _SETTLED
+            )
+        )
     return max(fits, key=lambda fit: fit.score)
 
 
@@ -72,12 +76,19 @@ class _Prior(NamedTuple):
 
 
 def _settled(
-    shoal: Shoal, layout: Layout, sample: Sample, prior: _Prior, shared: Array, usual: Array, learn: bool
+    shoal: Shoal,
+    layout: Layout,
+    sample: Sample,
+    prior: _Prior,
+    shared: Array,
+    usual: Array,
+    learn: bool,
+    settled: float = _SETTLED,
 ) -> Fitted:
     weights, before = usual, -np.inf
     for _ in range(_MOST_STEPS):
         fit, counts = _step(shoal, layout, sample, prior, shared, weights)
-        if fit.score - before < _SETTLED:
+        if fit.score - before < settled:
             break
         shared, before = fit.shared, fit.score
         weights = (

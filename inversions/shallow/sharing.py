@@ -51,8 +51,8 @@ class SharedWater:
         assert self._found is not None
         return self._found
 
-    def survey(self, sample: Spectra, side: int, shape: tuple[int, int]) -> Survey | Verdict:
-        return survey(self.shoal, self._layout, sample.screened(), side, shape)
+    def survey(self, sample: Spectra, side: int, shape: tuple[int, int], quick: bool = False) -> Survey | Verdict:
+        return survey(self.shoal, self._layout, sample.screened(), side, shape, quick)
 
     def scale_from(self, sounded: Spectra, depths: Array) -> tuple[Scale, Array] | None:
         """And whether the bottom shows at each sounding that it uses. None if it shows at too few."""

@@ -48,7 +48,9 @@ class Survey(NamedTuple):
     findings: tuple[str, ...] = ()  # for the summary and the report
 
 
-def survey(shoal: Shoal, layout: Layout, spectra: Spectra, side: int, shape: tuple[int, int]) -> Survey | Verdict:
+def survey(
+    shoal: Shoal, layout: Layout, spectra: Spectra, side: int, shape: tuple[int, int], quick: bool
+) -> Survey | Verdict:
     """From screened spectra. It gives only the verdict if they are not of one water. `shape` counts the tiles."""
     values = shoal.spectra(spectra)
     usable = np.isfinite(values).any(axis=1)
@@ -58,9 +60,9 @@ def survey(shoal: Shoal, layout: Layout, spectra: Spectra, side: int, shape: tup
         return Verdict.TOO_FEW
     typical = np.ma.median(np.ma.masked_invalid(values[rows]), axis=0).filled(0)
     conditions = Conditions(*(float(np.median(each)) for each in spectra.conditions.take(rows)))
-    chosen = rows[np.random.default_rng(0).permutation(len(rows))[:_MOST_PIXELS]]
+    chosen = rows[np.random.default_rng(0).permutation(len(rows))[: _MOST_PIXELS // 2 if quick else _MOST_PIXELS]]
     sample = Sample(values[chosen][:, seen], seen, typical, conditions)
-    whole = best_fit(shoal, layout, sample)
+    whole = best_fit(shoal, layout, sample, quick)
     cells = shoal.cells(layout, whole.shared, conditions, typical)
     weighed = weigh(layout, cells, whole.weights, shoal.own_water, values[chosen], len(shoal.posterior.bands))
     if (verdict := _verdict(shoal, sample, whole, weighed)) is Verdict.MANY_WATERS:

@@ -1,5 +1,6 @@
 """The command line. It imports nothing heavy until a command runs."""
 
+import atexit
 import gc
 import logging
 import os
@@ -18,6 +19,7 @@ from rtcore.errors import InputError
 def main() -> None:
     """Run a command, turning bad input into one message and a non-zero exit."""
     gc.set_threshold(100_000)  # importing numba and pandas makes many objects, and no garbage
+    atexit.register(gc.freeze)  # nor need they be searched for any at the end
     _show_messages()
     with suppress(ValueError):  # only the main thread may do this
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that temporary files are removed

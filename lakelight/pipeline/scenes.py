@@ -33,7 +33,7 @@ from lakelight.pipeline.route import Result, Route, Running
 from lakelight.pipeline.sampling import placed
 from lakelight.pipeline.survey import AirField, surveyed
 from lakelight.pipeline.work import Job, Tally, Work, stored_as
-from lakelight.support.files import fingerprint_of, is_standard_output, replacing
+from lakelight.support.files import fingerprint_of, is_standard_output, naming, replacing
 from lakelight.support.messages import listed, log, progress
 from lakelight.support.outputs import check_outputs
 from lakelight.support.tasks import spread
@@ -68,7 +68,7 @@ class SceneRoute(Route):
 
     @cached_property
     def scene(self) -> Scene:
-        scene = self._open.enter_context(open_scene(self.source, self.hints))
+        scene = self._open.enter_context(open_scene(self.source, self.hints, check=False))
         # Only now are the files inside a product's folder known.
         check_outputs([self._path], scene.files)
         return scene
@@ -98,10 +98,11 @@ class SceneRoute(Route):
 
     def sample(self) -> Spectra:
         scene, (rows, columns) = self.scene, self.scene.shape
+        with naming(self.source):
+            parts = [block.spectra for block in scene.read_checked(scene.sample())]
         log.info(
             f"Reading {rows:,} x {columns:,} pixels of {scene.decoder.producer}. {scene.decoder.conversion.describe()}"
         )
-        parts = [scene.read(part).spectra for part in scene.sample()]
         if scene.decoder.top:
             return concatenated(parts)
         conditions = Conditions(*(value if np.ndim(value) == 0 else np.nan for value in parts[0].conditions))

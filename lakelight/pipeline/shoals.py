@@ -71,7 +71,7 @@ def unasked(work: Work, spectra: Spectra) -> Work:
     sample = spectra.take(slice(None, None, -(-len(spectra) // _MOST_LOOKED_AT) or 1))
     if not looks_like_a_shoal(sample):
         return work
-    found = _surveyor(work, sample).survey(sample, *_WHOLE[:2])
+    found = _surveyor(work, sample).survey(sample, *_WHOLE[:2], quick=True)
     if not isinstance(found, Survey) or found.verdict is not Verdict.CLEAR:
         return work
     log.warning(

@@ -11,6 +11,7 @@ from typing import TypeVar
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 Dispatcher = TypeVar("Dispatcher")
 
@@ -60,6 +61,12 @@ class _Cache(FunctionCache):
     def __init__(self, function: object) -> None:
         super().__init__(function)
         self._cache_file = _Files(self.cache_path, self._impl.filename_base)
+
+    def load_overload(self, signature: object, context: object) -> object:
+        """numba would first import all that it can compile, which takes longer than most runs need for their work."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 def cached(compiled: Dispatcher) -> Dispatcher:

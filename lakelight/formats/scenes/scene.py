@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import cache
 from operator import methodcaller
 from pathlib import Path
 from typing import Any
@@ -73,6 +74,12 @@ class Scene:
             tiles = tiles[:: -(-len(tiles) // _SAMPLES) or 1] or [self.whole()]
             return [tile._replace(window=row) for tile in tiles for row in _rows(tile.window, _SAMPLES // len(tiles))]
         return [Part(row) for row in _rows(self.window, _SAMPLES)]
+
+    def read_checked(self, parts: list[Part]) -> list[Block]:
+        """`check_scale` and `read` together, so that nothing is unpacked twice."""
+        fetches = [cache(methodcaller("raw", part.window)) for part in parts]
+        self.decoder.check_scale(np.vstack([self.decoder.stored(fetch) for fetch in fetches]))
+        return [self.decoder.block(fetch, part.inside(self.grid)) for fetch, part in zip(fetches, parts, strict=True)]
 
     def check_scale(self, parts: list[Part]) -> None:
         if parts:

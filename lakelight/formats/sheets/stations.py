@@ -26,7 +26,13 @@ _ALONG = re.compile(
 
 def holds_stations(path: Path) -> bool:
     """Whether nothing in it is an image: any variable with two dimensions runs over wavelength and over samples."""
+    import h5py
+
     try:
+        if h5py.is_hdf5(path):  # each dimension is named there, and most scenes need not wait for xarray to load
+            with h5py.File(path) as file:
+                if not any(name == "row" or _SPECTRAL.fullmatch(name) for name in file):
+                    return False
         with _open(path) as dataset:
             dimensions = [[str(name) for name in each.dims] for each in dataset.data_vars.values()]
     except (OSError, ValueError, TypeError):
