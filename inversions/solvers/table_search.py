@@ -25,7 +25,7 @@ from rtcore.water.attenuation import DEEP_BEYOND
 from rtcore.wording import abridged
 
 _MOST_REGIONS = 256  # for one row
-_NEGLIGIBLE = 14.0  # in cost above the best region's
+_NEGLIGIBLE = 14.5  # in cost above the best region's
 _LIGHTEST_TAILS = 6.0  # what is folded into the covariance acts far from linearly, so it is never taken as normal
 _CONSTANT = 1e-4  # a quantity that changes less across a region is left out of its sums
 _MOST_BYTES = 4e9
