@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from inversions.network.running import as_asked
 from inversions.posterior.mixture import Assumptions
 from inversions.retrieval import Retrieval
 from inversions.salinity import BySalinity
@@ -108,7 +109,7 @@ def retrieve(
         wavelengths: Of those bands, in nm. The results of `rtcore` and `lut` carry their own bands.
         sensor: The sensor whose band responses they have. With no wavelengths, its bands up to 1,100 nm are expected.
         optics: A shipped name, or the result of `lakelight.load_optics` or `lakelight.calibrate`.
-        method: `lsq` (the default), `lut`, `mcmc` or `linear`.
+        method: `lsq` (the default), `network` for a shipped one, `global`, `lut`, `mcmc` or `linear`.
         noise: A preset, as `lakelight.invert` has, or a standard deviation in 1/sr. The default is `field`, or the
             residual that the optics were calibrated with.
         uncertainty: Standard deviations of `rrs`, in place of the preset's independent noise.
@@ -120,14 +121,14 @@ def retrieve(
         extras: Any of `iops`, `kd`, `fit`, `terms`, `absorbers` and `phycocyanin`, as `lakelight.invert` has.
         lut: The table to search. By default one is built and cached.
         samples: The effective samples that MCMC runs for.
-        seed: For MCMC.
+        seed: For MCMC and the global search.
         threads: The default is one per core.
     """
     solver = Method.of(method, lut, depth is not None, samples, seed)
     chosen = recipe_of(solver.table).optics if solver.table and optics is None else optics_of(optics)
     conditions = Conditions(temperature, salinity, sun_zenith, view_zenith)
     assumptions, spectra, shape = Problem.of(rrs, wavelengths, sensor, chosen, noise, uncertainty, depth, conditions)
-    found = BySalinity(spectra.bands, assumptions, solver, [extras] if isinstance(extras, str) else extras)(
-        spectra, threads
-    )
+    extras = [extras] if isinstance(extras, str) else extras
+    plain = BySalinity(spectra.bands, assumptions, solver, extras)
+    found = as_asked(plain, solver, assumptions, extras)(spectra, threads)
     return Retrieval({name: each.reshape(shape) for name, each in found.values.items()}, found.flags.reshape(shape))

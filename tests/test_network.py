@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import inversions
 import lakelight
 from benchmarks import satellite_sets
 from benchmarks.gloria import paired
@@ -92,6 +93,12 @@ def test_spectra_of_no_lake_get_the_flags_of_least_squares(noise):
     ours, theirs = both(spectra, noise=noise, sun_zenith=[30] * 9 + [80, 300, 30], depth=[np.nan] * 11 + [1])
     assert ours["flags"].str.replace(r"\|?by_least_squares", "", regex=True).tolist() == theirs["flags"].tolist()
     assert has(ours, "by_least_squares")[9:].all()
+
+
+def test_the_engine_runs_it_too():
+    spectra, _ = simulate(FRESH, 20)
+    found = inversions.retrieve(spectra.rrs, OLCI.wavelengths, sensor="olci", method="network")
+    np.testing.assert_array_equal(found["tsm"], lakelight.invert(as_frame(spectra), method="network").tsm.astype("f4"))
 
 
 def test_a_scene_gets_the_same_layers(tmp_path):

@@ -13,6 +13,8 @@ from inversions.network.stored import Member, Network, described, noise_key, shi
 from inversions.posterior.mixture import Assumptions, Posterior
 from inversions.posterior.residual import Shortwave
 from inversions.retrieval import ERROR_PARTS, Processor, Retrieval, is_too_wide
+from inversions.salinity import BySalinity
+from inversions.solvers.methods import Method
 from inversions.spectra import LARGEST_RRS, Spectra
 from rtcore.conditions import Conditions
 from rtcore.document import checksum
@@ -100,6 +102,15 @@ class NetworkInversion:
         if not posterior.assumptions.noise.kinds:
             del values["residual"]
         return Retrieval(values, flags), is_known
+
+
+def as_asked(plain: BySalinity, method: Method, assumptions: Assumptions, extras: Collection[str]) -> Processor:
+    """The plain inversion, or a network in front of it if that is the method."""
+    if method.name != "network":
+        return plain
+    if assumptions.fit_depth:
+        raise InputError("A network is for deep water. To retrieve depth, use the method lsq.")
+    return NetworkInversion(method.network, plain.retriever(False).posterior, assumptions, plain, extras)
 
 
 def _put(part: Retrieval, whole: Retrieval, rows: slice | Array) -> None:

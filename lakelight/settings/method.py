@@ -12,7 +12,7 @@ from inversions.calibration import cross_validation
 from inversions.calibration.fitting import Lesson
 from inversions.calibration.matchups import Matchups
 from inversions.flags import Flag
-from inversions.network.running import NetworkInversion
+from inversions.network.running import as_asked
 from inversions.network.stored import Network
 from inversions.posterior.binning import FIT_RANGE
 from inversions.posterior.mixture import Assumptions, Sky
@@ -128,10 +128,7 @@ class Inversion:
 
     def processor(self, bands: Bands, at: Bands | None = None) -> Processor:
         lone = self.lone_processor(bands, at)
-        deep: Processor = lone
-        if self.method.name == "network":
-            posterior = lone.retriever(False).posterior
-            deep = NetworkInversion(self.method.network, posterior, self.assumptions, lone, self.extras)
+        deep = as_asked(lone, self.method, self.assumptions, self.extras)
         if self.survey:
             shared = SharedWater(lone, self.survey.is_salt, self.survey)
             return shared if self.sharing else partial(shared.flagging, deep)
@@ -259,8 +256,8 @@ def plan(
     if (bottom is not None or canopy_height is not None) and depth is None:
         raise InputError("A bottom needs a depth. Give it in m, as a column's name, or as 'fit' to retrieve it.")
     solver = Method.of(method, lut, depth is not None, 500 if samples is None else samples, seed, _network(network))
-    if solver.name == "network" and (bottom is not None or (isinstance(depth, str) and depth == "fit")):
-        raise InputError("A network is for deep water. To retrieve depth or name a bottom, use the method lsq.")
+    if solver.name == "network" and bottom is not None:
+        raise InputError("A network is for deep water. To name a bottom, use the method lsq.")
     if solver.network is not None:
         optics = optics or solver.network.optics
     if solver.table is not None:

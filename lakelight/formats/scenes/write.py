@@ -132,10 +132,13 @@ class NetcdfMaps:
 
     def write(self, window: Window, planes: Mapping[str, Array | bytes]) -> None:
         """The planes come from `chunking.packed`."""
+        from h5py._objects import phil
+
         place = _within(self._scene.window, window)
         for name, plane in planes.items():
             if isinstance(plane, bytes):
-                self._filled[variable_name(name)].id.write_direct_chunk([part.start for part in place], plane)
+                with phil:  # h5py's lock on HDF5, which its older versions do not take for this call
+                    self._filled[variable_name(name)].id.write_direct_chunk([part.start for part in place], plane)
             else:
                 self._filled[variable_name(name)][place] = plane
 
