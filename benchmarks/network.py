@@ -7,17 +7,29 @@ import pandas as pd
 
 import lakelight
 from benchmarks import satellite_sets
+from benchmarks.atmospheres import seen_from_above
 from benchmarks.gloria import paired
 from inversions import metrics
 from tests.support import real
 
 
 def sets():
-    for name in ("gloria_olci", "gloria_msi"):
-        yield name, paired(pd.read_csv(real(f"matchups/{name}.csv"))), "field"
+    """Each with its name and its options. Those from the top of the atmosphere come as several scenes."""
+    for sensor in ("olci", "msi"):
+        field = paired(pd.read_csv(real(f"matchups/gloria_{sensor}.csv")))
+        yield f"gloria_{sensor}", [field], {}
+        for case, errors in {"": {}, ", gains and a shore": {"gains": 0.01, "shore": True}}.items():
+            scenes = [rows for _, rows in seen_from_above(field, sensor, **errors).groupby("atmosphere")]
+            yield f"gloria_{sensor} from the top{case}", scenes, {"shared_air": True}
+    harsha = pd.read_csv(real("satellite/msi_toa_harsha.csv"))
+    yield "harsha from the top", [harsha], {"shared_air": True, "elevation": 225, "view_zenith": 0}
     for name, preset in satellite_sets.PRESET_OF.items():
         if not name.startswith("modis"):
-            yield name, satellite_sets.table(name), preset
+            yield name, [satellite_sets.table(name)], {"noise": preset}
+
+
+def inverted(tables, **options):
+    return pd.concat([lakelight.invert(table, **options) for table in tables], ignore_index=True)
 
 
 def compared(ours, theirs):
@@ -39,15 +51,15 @@ def compared(ours, theirs):
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     results = {
-        name: [lakelight.invert(table, noise=noise, method=method) for method in ("network", "lsq")]
-        for name, table, noise in sets()
+        name: [inverted(tables, method=method, **options) for method in ("network", "lsq")]
+        for name, tables, options in sets()
     }
     results["many lakes"] = [
         pd.concat([results[name][at] for name in satellite_sets.MANY_LAKES], ignore_index=True) for at in (0, 1)
     ]
     rows = {(name, product): row for name, pair in results.items() for product, row in compared(*pair)}
     print(pd.DataFrame(rows).T.round(1).to_string())
-    for name in ("gloria_olci", "gloria_msi", "many lakes"):
+    for name in (name for name in results if name.startswith(("gloria", "many"))):
         ours, theirs = (each["flags"].str.get_dummies("|").astype(bool) for each in results[name])
         kept = {flag: f"{(ours.get(flag, False) & theirs[flag]).sum()} of {theirs[flag].sum()}" for flag in theirs}
         print(name, "keeps these flags of least squares:", kept)

@@ -18,6 +18,7 @@ from inversions.spectra import Spectra
 from lakelight.formats.scenes.scene import open_scene
 from lakelight.settings.method import plan
 from lakelight.settings.readers import hints_from
+from tests import level1_files
 from tests.support import real, spectra_of
 
 
@@ -69,3 +70,17 @@ def test_from_start_to_finish(benchmark, report, tmp_path, million, target, pixe
     report(f"network, {million} million {pixels} pixels: peak memory, MB", memory)
     report(f"network, {million} million {pixels} pixels: seconds for least squares", baseline)
     report(f"network, {million} million {pixels} pixels: times least squares", baseline / seconds, f"target {target}")
+
+
+def test_a_level_1_scene(benchmark, report, tmp_path):
+    """Two million pixels of water, on one core. It has no positions, so the survey costs the most that it can."""
+    scene = level1_files.acolite(tmp_path, (1400, 1400), 5e-4, aot550=np.linspace(0.1, 0.3, 1400)).path
+
+    def run(method):
+        return best_time(lambda: lakelight.invert(scene, tmp_path / f"{method}.nc", method=method, threads=1), 2)[0]
+
+    seconds, baseline = benchmark.pedantic(run, ["network"], rounds=1), run("lsq")
+    ours, theirs = (xarray.open_dataset(tmp_path / f"{method}.nc").tsm.load() for method in ("network", "lsq"))
+    assert np.abs(np.log(ours / theirs)).median() < 0.08
+    report("network, Level 1 scene: pixels/s on one core", ours.size / seconds)
+    report("network, Level 1 scene: times least squares", baseline / seconds)

@@ -145,7 +145,7 @@ class Retriever:
             values |= interval(name, np.exp(np.minimum(correct(name, logs[name]), 50)))
         if own := self.posterior.optics.physics.constituent:
             values |= interval(own.name, estimate.term_quantiles(OWN_CONSTITUENT, weights))
-        flags |= Flag.MOSTLY_PRIOR.where(self._is_mostly_prior(estimate, values))
+        flags |= Flag.MOSTLY_PRIOR.where(self._is_mostly_prior(estimate, weights, values))
         if self.posterior.assumptions.fit_depth:
             bed = bed or lone_bed(self.posterior, estimate, weights)
             values, flags = (
@@ -180,7 +180,7 @@ class Retriever:
         return Retrieval(values, flags.astype(np.int32))
 
     def _log_quantiles(self, name: str, estimate: Estimate, weights: Array) -> Array:
-        offset, gain, spread = self._transfers[name][:, estimate.component]
+        offset, gain, spread = self._transfers[name].take(estimate.component, axis=1)
         mean, variance = estimate.mean[:, ESTIMATED[name]], estimate.variance[:, ESTIMATED[name]]
         return quantiles(weights, offset + gain * mean, gain**2 * variance + spread**2)
 
@@ -201,11 +201,12 @@ class Retriever:
             draws[PREDICTED + name] = np.exp(correct(name, logs))
         return draws
 
-    def _is_mostly_prior(self, estimate: Estimate, values: dict[str, Array]) -> Array:
+    def _is_mostly_prior(self, estimate: Estimate, weights: Array, values: dict[str, Array]) -> Array:
         """Whether the fit left a term nearly as uncertain as its prior, or its reported interval says nothing."""
         free = [name for name in CONSTITUENTS if self._prior_variances[INDEX[name]] > 0]
         vague = [
-            estimate.moments(INDEX[name])[1] > _MOSTLY_PRIOR**2 * self._prior_variances[INDEX[name]] for name in free
+            estimate.moments(INDEX[name], weights)[1] > _MOSTLY_PRIOR**2 * self._prior_variances[INDEX[name]]
+            for name in free
         ]
         return np.any([*vague, is_too_wide(values)], axis=0)
 

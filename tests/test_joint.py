@@ -83,8 +83,13 @@ def test_the_lattice_follows_the_table():
     exact, planes = for_rows(model, air)(air), Lattice(model)(air)
     np.testing.assert_allclose(planes.black, exact.black, atol=4e-4)
     np.testing.assert_allclose(planes.passing, exact.passing, atol=2e-3)
+    terms = rng.uniform(0, [1, 1, 1, 0.02, 0.5], (40, 5))
+    quick, whole = Lattice(model).transfer(air, terms), planes.at(terms).transfer
+    np.testing.assert_allclose(quick.to_top(0.01).T, whole.to_top(0.01), rtol=1e-5)
     rrs = np.full(exact.black.shape, 0.02)
-    np.testing.assert_allclose(exact.to_water(model.transfer(air)._replace(glint=0).to_top(rrs)), rrs, rtol=1e-4)
+    np.testing.assert_allclose(
+        exact.transfer.to_water(model.transfer(air)._replace(glint=0).to_top(rrs)), rrs, rtol=1e-4
+    )
 
 
 @pytest.mark.parametrize("shared", ["", "--shared-air"])

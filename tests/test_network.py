@@ -19,7 +19,7 @@ from rtcore import InputError, sensors
 from rtcore.jit.types import Packed
 from rtcore.jit.vector import SINGLE
 from rtcore.optics import PRODUCTS
-from tests import scene_files
+from tests import level1_files, scene_files
 from tests.support import OLCI, ROOT, as_frame, real, simulate
 
 FRESH = lakelight.load_optics().for_water(False)
@@ -108,6 +108,38 @@ def test_a_scene_gets_the_same_layers(tmp_path):
     assert '"method": "network"' in ours.lakelight_settings
 
 
+@pytest.mark.parametrize("product", [level1_files.sentinel3, level1_files.sentinel2, level1_files.landsat])
+def test_a_level_1_scene_gets_least_squares_air_and_nearly_its_water(tmp_path, product):
+    ours, theirs = both(product(tmp_path).path)
+    assert list(ours.data_vars) == list(theirs.data_vars) and ours.aot550_p95.equals(theirs.aot550_p95)
+    assert (ours["flags"] & inversions.Flag.BY_LEAST_SQUARES > 0).mean() < 0.1
+    assert max(apart(ours, theirs, name + end) for name in PRODUCTS for end in ("", "_p05", "_p95")) < 0.15
+
+
+def test_rows_of_rhot_go_to_least_squares_unless_they_share_their_air(caplog):
+    air = {"sun_zenith": 40, "view_zenith": 0, "top_of_atmosphere": True}
+    rows = lakelight.forward(chl=[5, 10, 20, 40], tsm=10, cdom=1, sensor="oli", **air).filter(regex="rhot|zenith")
+    ours, theirs = both(rows)
+    assert ours.tsm.equals(theirs.tsm) and has(ours, "by_least_squares").all() and "shared" in caplog.text
+    rows.loc[3, rows.filter(like="rhot").columns] = 0.5
+    ours, theirs = both(rows, shared_air=True)
+    assert list(ours) == list(theirs) and apart(ours, theirs, "tsm") < 0.15
+    assert not has(ours, "by_least_squares").any() and ours["flags"][3] == "no_data|cloud"
+    with pytest.raises(InputError, match="for corrected spectra, not the top of the atmosphere"):
+        lakelight.invert(rows, network=STORED)
+
+
+def test_a_network_is_trained_for_level_1(tmp_path, monkeypatch):
+    monkeypatch.setattr(training, "EPOCHS", 20)
+    air = {"sun_zenith": 40, "view_zenith": 0, "wavelengths": [490, 560, 665, 865], "top_of_atmosphere": True}
+    rows = lakelight.forward(chl=10, tsm=np.geomspace(2, 50, 20), cdom=1, **air).filter(regex="rhot|zenith")
+    network = lakelight.train(rows, tmp_path / "net.h5", optics="taihu", examples=4000)
+    ours, theirs = (
+        lakelight.invert(rows, shared_air=True, **how) for how in ({"network": network}, {"optics": "taihu"})
+    )
+    assert apart(ours, theirs, "tsm") < 0.25 and has(ours, "by_least_squares").mean() < 0.5
+
+
 def test_running_needs_no_library_for_training():
     script = (
         "import lakelight, sys; lakelight.invert(sys.argv[1], method='network'); assert 'sklearn' not in sys.modules"
@@ -132,6 +164,14 @@ def test_a_stored_network_of_version_1():
     assert found[["chl", "tsm_p05", "secchi_p95", "misfit"]].tolist() == pytest.approx(
         [15.06, 6.188, 1.172, 0.3945], rel=0.01
     )
+    assert "by_least_squares" not in found["flags"]
+
+
+def test_a_stored_network_of_version_1_for_level_1():
+    row = pd.DataFrame({"rhot_490": [0.1], "rhot_560": [0.09], "rhot_665": [0.06], "rhot_865": [0.02]})
+    known = {"sensor": "none", "sun_zenith": 40, "view_zenith": 0, "shared_air": True}
+    found = lakelight.invert(row, network=STORED.with_stem("network-1-rhot"), **known).iloc[0]
+    assert found[["chl", "tsm_p05", "secchi_p95"]].tolist() == pytest.approx([17.62, 9.25, 0.8633], rel=0.02)
     assert "by_least_squares" not in found["flags"]
 
 
@@ -173,6 +213,7 @@ def test_a_damaged_network_is_refused(tmp_path):
         ({"sensor": "olci,msi"}, "same bands"),
         ({"sensor": "msi", "examples": 5}, "examples must be"),
         ({"sensor": "msi", "noise": "acolyte"}, "acolite"),
+        ({"sensor": "msi", "noise": "rhot,field"}, "rhot"),
         ({"sensor": "msi", "scale": 2}, "for reading an input"),
     ],
 )

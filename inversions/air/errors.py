@@ -14,7 +14,7 @@ from rtcore.air.molecules import SEA_LEVEL
 from rtcore.bands import Bands
 from rtcore.typing import Array, Number
 
-_WEATHER = {"ozone": (0.015, 0.04), "water_vapour": (0.3, 1.0), "pressure": (6.0, 35.0)}  # if known, and if not
+WEATHER_ERRORS = {"ozone": (0.015, 0.04), "water_vapour": (0.3, 1.0), "pressure": (6.0, 35.0)}  # if known, and if not
 _GAINS, _TILT, _BAND_GAIN = 0.012, 0.008, 0.009  # of all bands together, across the spectrum, and of each alone
 _PAST_900, _WIDE_INFRARED = 0.02, 0.08  # in place of the last. Vapour makes a band such as MSI's B8 doubtful
 _WIDE = 60.0  # nm
@@ -46,7 +46,7 @@ class AirErrors:
         """(rows, shapes, bands): errors that are independent of each other, and smooth across the bands."""
         ozone, vapour, pressure = (
             np.where(np.isnan(np.reshape(known.get(name, np.nan), (-1, 1))), *sizes[::-1]).astype(np.float32)
-            for name, sizes in _WEATHER.items()
+            for name, sizes in WEATHER_ERRORS.items()
         )
         weather = rhot * response.per_ozone * ozone, rhot * response.per_vapour * vapour
         shore = response.black_slopes[:, LAND] * terms[:, LAND, None].astype(np.float32)

@@ -17,7 +17,7 @@ from inversions.air import screening
 from inversions.air.linear import Corrected, Gaussian, Viewer
 from inversions.air.response import Response, for_rows
 from inversions.air.sharing import pooled_air, shared_prior
-from inversions.air.terms import AIR_TERMS, GLINT, LAND, OF_AEROSOL, AirPrior, decode, encode, slopes_at
+from inversions.air.terms import AIR_TERMS, GLINT, LAND, OF_AEROSOL, AirPrior, decode, encode, slopes_at, usual_glint
 from inversions.posterior.binning import FIT_RANGE, in_oxygen_band
 from inversions.posterior.mixture import Assumptions, Observations, Posterior, Sky
 from inversions.posterior.residual import Residuals, Shortwave
@@ -52,8 +52,9 @@ class Standpoint(NamedTuple):
 
     def moments(self) -> Array:
         """(2, terms, rows): the encoded terms and their variances. For a scene's pixels they are the survey's."""
-        covariance = self.found.covariance if self.found else self.prior.factor @ self.prior.factor.mT
-        return np.array([encode(self.terms).T, np.maximum(np.diagonal(covariance, axis1=1, axis2=2).T, 0)])
+        if self.found is None:
+            return np.array([encode(self.terms).T, np.einsum("rij,rij->ir", self.prior.factor, self.prior.factor)])
+        return np.array([encode(self.terms).T, np.maximum(np.einsum("rii->ir", self.found.covariance), 0)])
 
 
 def clear_bands(bands: Bands) -> Array:
@@ -71,7 +72,7 @@ class JointPosterior(Posterior):
         super().__init__(bands, assumptions, clear)
         self.shapes, self.table = np.eye(len(self.bands)), open_air_table(sky.table)
         self.shortwave = Shortwave(bands, clear)
-        self._viewer = Viewer(Bands((*self.shortwave.bands, *self.bands), bands.sensor), self.table, sky.of_pixels)
+        self.viewer = Viewer(Bands((*self.shortwave.bands, *self.bands), bands.sensor), self.table, sky.of_pixels)
 
     @cached_property
     def _solver(self) -> LeastSquares:
@@ -89,11 +90,11 @@ class JointPosterior(Posterior):
         """For screened spectra. It also gives a way to their response."""
         assert spectra.air is not None
         air = screening.air_over(spectra, self.table)
-        prior = AirPrior.alone(air, spectra.air.known)
         if spectra.air.shared is not None:
-            prior = shared_prior(spectra.air.shared, prior)
-            return self._at(air, decode(prior.mean), prior), self._viewer.lattice
-        terms, respond = decode(prior.mean), for_rows(self._viewer.model, air)
+            prior = shared_prior(spectra.air.shared, usual_glint(air, spectra.air.known))
+            return self._at(air, decode(prior.mean), prior), self.viewer.lattice
+        prior = AirPrior.alone(air, spectra.air.known)
+        terms, respond = decode(prior.mean), for_rows(self.viewer.model, air)
         terms[:, list(_START)] *= list(_START.values())
         standpoint = self._at(air, terms, prior)
         for _ in range(_STEPS):
@@ -128,10 +129,11 @@ class JointPosterior(Posterior):
     def survey(self, sample: Spectra, tiles: Array, shape: tuple[int, int], threads: int | None) -> Array:
         """What the pixels of each tile share, from a screened sample of them that lie in these `tiles` (rows, 2)."""
         pieces = chunks(len(sample), _SURVEYED_AT_ONCE)
-        parts = list(parallel(lambda rows: self._alone(sample.take(rows)), pieces, threads))
+        parts = list(parallel(lambda rows: self.each_alone(sample.take(rows)), pieces, threads))
         return pooled_air(*(np.concatenate(each) for each in zip(*parts, strict=True)), tiles=tiles, shape=shape)
 
-    def _alone(self, spectra: Spectra) -> tuple[Array, ...]:
+    def each_alone(self, spectra: Spectra) -> tuple[Array, ...]:
+        """What `pooled_air` takes, for screened spectra."""
         standpoint = self.standpoint(spectra)[0]
         assert standpoint.found is not None and standpoint.misfit is not None
         misfit = np.where(np.isfinite(spectra.rrs).any(axis=1), standpoint.misfit, np.inf)
@@ -153,12 +155,12 @@ class JointPosterior(Posterior):
         """The Gaussian is that of `Gaussian.of`, once the black bands have been seen."""
         assert spectra.air is not None
         black, rows = len(self.shortwave.bands), len(spectra)
-        seen = self._viewer.corrected(
-            self._at_own_bands(spectra.rrs), response, standpoint.terms, standpoint.prior, spectra.air.known
+        seen = self.viewer.corrected(
+            self.at_own_bands(spectra.rrs), response, standpoint.terms, standpoint.prior, spectra.air.known
         )
         noise = seen.noise
         if spectra.uncertainty is not None:
-            stated = self._at_own_bands(spectra.uncertainty) / (np.pi * response.passing)
+            stated = self.at_own_bands(spectra.uncertainty) / (np.pi * response.passing)
             noise = np.where(stated > 0, stated**2, noise)
         left = Gaussian.of(seen, prior, others)
         for band in range(black):
@@ -169,7 +171,8 @@ class JointPosterior(Posterior):
         residuals = Residuals(offset, covariance, noise[:, black:].T, np.zeros(rows, int), none, none, water)
         return self.scaled(spectra, rrs, self.assumptions.noise.variance(water), residuals), left
 
-    def _at_own_bands(self, over_pi: Array) -> Array:
+    def at_own_bands(self, over_pi: Array) -> Array:
+        """rhot at the viewer's bands, which has the black ones first."""
         return np.pi * np.hstack([self.shortwave(over_pi), self.binning.apply(over_pi).T], dtype=np.float32)
 
 

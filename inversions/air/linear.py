@@ -36,12 +36,12 @@ class Viewer:
     ) -> Corrected:
         """About the atmosphere with these terms, whose aerosol `response` is for. A missing band stays NaN in `rrs`."""
         whole = response.at(terms)
-        rrs = whole.to_water(rhot)
+        rrs = whole.transfer.to_water(rhot)
         water, rhot = np.pi * np.nan_to_num(rrs), np.where(np.isnan(rhot), whole.black, rhot)
         slopes = response.black_slopes + water[:, None] * response.passing_slopes
         slopes *= slopes_at(terms)[:, :, None].astype(np.float32)
         away = (prior.mean - encode(terms)).astype(np.float32)
-        fitted = prior.factor.mT.astype(np.float32) @ slopes
+        fitted = np.ascontiguousarray(prior.factor.mT, np.float32) @ slopes
         shapes = np.concatenate([fitted, self.errors.shapes(rhot, response, terms, known)], axis=1)
         to_rrs = (1 - whole.albedo * water) ** 2 / (np.float32(np.pi) * whole.passing)
         shapes *= to_rrs[:, None]

@@ -1,12 +1,12 @@
 """How the reflectance at the top responds to the water and to the air's terms, for rows or for a scene's pixels."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from inversions.air.terms import AIR_TERMS, OF_PLACE
+from inversions.air.terms import AIR_TERMS, GLINT, LAND, OF_PLACE
 from rtcore.air.conditions import Air
 from rtcore.air.model import AirModel
 from rtcore.air.transfer import Transfer
@@ -17,6 +17,7 @@ _BRIGHT = 0.01  # 1/sr: the second water, beside black, through which the respon
 _STEPS = {"sun_zenith": 2.0, "view_zenith": 2.0, "relative_azimuth": 6.0, "pressure": 50.0, "ozone": 0.1}
 _STEPS |= {"water_vapour": 0.25, "wind": 1.0, "aot550": 0.05, "fine_share": 0.125, "absorbing_share": 0.125}
 _MOST_CELLS = 4000
+_PACKED = 7 + 2 * len(AIR_TERMS)  # the values at each band of a packed response
 
 
 class Response(NamedTuple):
@@ -40,14 +41,15 @@ class Response(NamedTuple):
 
     def at(self, terms: Array) -> "Response":
         """With the glint and the shore of these terms (rows, terms), in which it is linear."""
-        amounts = terms[:, None, OF_PLACE].astype(np.float32)
+        glint, land = terms.T[OF_PLACE, :, None].astype(np.float32)
         return self._replace(
-            black=self.black + (amounts @ self.black_slopes[:, OF_PLACE])[:, 0],
-            passing=self.passing + (amounts @ self.passing_slopes[:, OF_PLACE])[:, 0],
+            black=self.black + glint * self.black_slopes[:, GLINT] + land * self.black_slopes[:, LAND],
+            passing=self.passing + glint * self.passing_slopes[:, GLINT] + land * self.passing_slopes[:, LAND],
         )
 
-    def to_water(self, rhot: Array) -> Array:
-        return Transfer(self.black, 0.0, self.passing, 1.0, 1.0, self.albedo).to_water(rhot)
+    @property
+    def transfer(self) -> Transfer:
+        return Transfer(self.black, 0.0, self.passing, 1.0, 1.0, self.albedo)
 
 
 def packed_response(model: AirModel, air: Air, along: Array) -> Array:
@@ -82,16 +84,36 @@ class Lattice:
         self._lock = threading.Lock()
 
     def __call__(self, air: Air) -> Response:
-        values = np.column_stack([np.broadcast_to(getattr(air, name), air.rows) for name in _STEPS])
-        places = (values // self._steps).astype(np.int64)
-        names = np.ravel_multi_index(tuple((places - places.min(axis=0)).T), np.ptp(places, axis=0) + 1)
+        found = np.empty((air.rows, _PACKED * len(self._model.bands)), np.float32)
+        for rows, away, plane in self._in_cells(air):
+            found[rows] = away @ plane
+        return Response.unpacked(found.reshape(len(found), _PACKED, -1))
+
+    def transfer(self, air: Air, terms: Array) -> Transfer:
+        """That of the response `at` these terms, with each part as (bands, rows). It is several times quicker."""
+        count, place = len(self._model.bands), terms[:, OF_PLACE].astype(np.float32)
+        found = np.empty((air.rows, 3 * count), np.float32)
+        for rows, away, plane in self._in_cells(air):
+            level = Response.unpacked(plane.reshape(len(plane), _PACKED, count))
+            parts = [np.hstack([level.black, level.passing, level.albedo])]
+            for term in (GLINT, LAND):
+                parts.append(np.hstack([level.black_slopes[:, term], level.passing_slopes[:, term], 0 * level.albedo]))
+            found[rows] = np.hstack([away, *(away * each[:, None] for each in place[rows].T)]) @ np.vstack(parts)
+        black, passing, albedo = np.split(np.ascontiguousarray(found.T), 3)
+        return Transfer(black, 0.0, passing, 1.0, 1.0, albedo)
+
+    def _in_cells(self, air: Air) -> Iterator[tuple[Array, Array, Array]]:
+        """For each cell: its rows, 1 and then their distances from its centre, and the plane to multiply those by."""
+        values = np.array([np.broadcast_to(getattr(air, name), air.rows) for name in _STEPS], float)
+        places = np.floor(values / self._steps[:, None]).astype(np.int64)
+        names = np.ravel_multi_index(tuple(places - places.min(axis=1, keepdims=True)), np.ptp(places, axis=1) + 1)
         order = np.argsort(names, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(names[order])) + 1)
-        cells = self._planes(places[[rows[0] for rows in groups]])
-        found = np.empty((len(values), cells[0][1].shape[1]), np.float32)
+        cells = self._planes(np.ascontiguousarray(places.T[[rows[0] for rows in groups]]))
         for rows, (centre, plane) in zip(groups, cells, strict=True):
-            found[rows] = plane[0] + (values[rows] - centre).astype(np.float32) @ plane[1:]
-        return Response.unpacked(found.reshape(len(found), -1, len(self._model.bands)))
+            away = np.ones((1 + len(centre), len(rows)), np.float32)
+            away[1:] = values.take(rows, axis=1) - centre[:, None]
+            yield rows, away.T, plane
 
     def _planes(self, places: Array) -> list[tuple[Array, Array]]:
         with self._lock:

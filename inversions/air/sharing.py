@@ -4,7 +4,7 @@ import numpy as np
 
 from inversions.air.terms import AIR_TERMS, GLINT, LAND, OF_AEROSOL, OF_PLACE, AirPrior, decode, encode, slopes_at
 from inversions.tiles import smoothed
-from rtcore.typing import Array
+from rtcore.typing import Array, Number
 
 _WATERS = 2.0  # a tile's pixels share their errors, so together they count as this many
 _WITHIN_TILE = np.array([0.08, 0.15, 0.15])  # how much the aerosol's encoded terms still vary
@@ -51,13 +51,13 @@ def _at_least(precision: Array, least: Array) -> Array:
     return least + directions * np.maximum(sizes, 0)[:, None] @ directions.mT
 
 
-def shared_prior(shared: Array, alone: AirPrior) -> AirPrior:
-    """For pixels with these values of `pooled_air`, which would have this prior on their own."""
+def shared_prior(shared: Array, glint: Number) -> AirPrior:
+    """For pixels with these values of `pooled_air`, whose `usual_glint` this is."""
     count = len(AIR_TERMS)
-    aerosol, level, scatter, lower = np.split(np.asarray(shared, float), [GLINT, count, count + 2], axis=1)
-    terms = decode(alone.mean)
-    terms[:, GLINT], terms[:, LAND] = terms[:, GLINT] * level[:, 0], np.minimum(level[:, 1], _MOST_LAND)
-    spread = np.sqrt((scatter**2 + _SPREAD_SHARE**2) * terms[:, OF_PLACE] ** 2 + _LEAST_SPREAD**2)
-    factor, own = np.zeros((len(shared), count, count)), np.arange(count)[OF_PLACE]
-    factor[:, *_LOWER], factor[:, own, own] = lower, spread / slopes_at(terms)[:, OF_PLACE]
-    return AirPrior(np.hstack([aerosol, encode(terms)[:, OF_PLACE]]), factor)
+    aerosol, level, scatter, lower = np.split(np.array(shared.T, float, order="C"), [GLINT, count, count + 2])
+    terms = np.full((count, len(shared)), 0.5)
+    terms[OF_PLACE] = glint * level[0], np.minimum(level[1], _MOST_LAND)
+    spread = np.sqrt((scatter**2 + _SPREAD_SHARE**2) * terms[OF_PLACE] ** 2 + _LEAST_SPREAD[:, None] ** 2)
+    factor, own = np.zeros((count, count, len(shared))), np.arange(count)[OF_PLACE]
+    factor[*_LOWER], factor[own, own] = lower, spread / slopes_at(terms.T).T[OF_PLACE]
+    return AirPrior(np.vstack([aerosol, encode(terms.T).T[OF_PLACE]]).T, np.moveaxis(factor, -1, 0))

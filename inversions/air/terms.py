@@ -30,11 +30,11 @@ _THICK_HAZE, _STRONG_GLINT, _MUCH_LAND = 0.6, 0.02, 0.4
 
 def encode(values: Array) -> Array:
     """(rows, terms)."""
-    return np.column_stack([term.encode(each) for term, each in zip(AIR_TERMS.values(), values.T, strict=True)])
+    return np.array([term.encode(each) for term, each in zip(AIR_TERMS.values(), values.T, strict=True)]).T
 
 
 def decode(encoded: Array) -> Array:
-    return np.column_stack([term.decode(each) for term, each in zip(AIR_TERMS.values(), encoded.T, strict=True)])
+    return np.array([term.decode(each) for term, each in zip(AIR_TERMS.values(), encoded.T, strict=True)]).T
 
 
 def slopes_at(values: Array) -> Array:
@@ -54,13 +54,18 @@ class AirPrior(NamedTuple):
         median, spread = (
             np.tile(each, (air.rows, 1)) for each in zip(*(t[1:3] for t in AIR_TERMS.values()), strict=True)
         )
-        wind = np.where(np.isnan(known.get("wind", np.nan)), _GLINT_WIND, air.wind)
-        median[:, GLINT] += bare_glint(air._replace(wind=wind), 550.0)
+        median[:, GLINT] = usual_glint(air, known)
         given = np.broadcast_to(np.maximum(known.get("aot550", np.nan), _MEASURED_AOT[1] / 2), air.rows)
         rows = np.isfinite(given)
         median[rows, AOT] = given[rows]
         spread[rows, AOT] = np.minimum(_MEASURED_AOT[0] + _MEASURED_AOT[1] / given[rows], spread[rows, AOT])
         return cls(encode(median), spread[:, :, None] * np.eye(len(AIR_TERMS)))
+
+
+def usual_glint(air: Air, known: Mapping[str, Number]) -> Number:
+    """The median of its prior."""
+    wind = np.where(np.isnan(known.get("wind", np.nan)), _GLINT_WIND, air.wind)
+    return AIR_TERMS["sun_glint"].default + bare_glint(air._replace(wind=wind), 550.0)
 
 
 def air_results(moments: Array) -> dict[str, Array]:

@@ -131,7 +131,7 @@ class DarkSpectrum(Correction):
     def __call__(self, spectra: Spectra) -> Removed:
         air, rhot, aerosol = self.air(spectra), self.rhot(spectra), _shared(spectra)
         aerosol = dark_spectrum(rhot, air, self.viewer.model) if aerosol is None else aerosol
-        rrs = self.response(spectra, air._replace(**dict(zip(AEROSOL, aerosol.T, strict=True)))).to_water(rhot)
+        rrs = self.response(spectra, air._replace(**dict(zip(AEROSOL, aerosol.T, strict=True)))).transfer.to_water(rhot)
         return self.judged(spectra, rrs, self.hazy(spectra))._replace(found={"aot550": aerosol[:, 0]})
 
     def survey(self, sample: Spectra, tiles: Array, shape: tuple[int, int], threads: int | None) -> Array:

@@ -11,7 +11,7 @@ from rtcore.conditions import Conditions
 from rtcore.jit.types import Packed
 from rtcore.jit.vector import SINGLE
 from rtcore.optics import PRODUCTS, SALT_FROM
-from rtcore.typing import Array
+from rtcore.typing import Array, Number
 
 RANGES = Conditions(temperature=(-2, 38), salinity=(0, 45), sun_zenith=(0, 70), view_zenith=(0, 60))
 LEARNED_FLAGS = (Flag.MOSTLY_PRIOR, Flag.MOSTLY_RESIDUAL)
@@ -36,10 +36,10 @@ def is_enough(present: Array, wavelengths: Array) -> Array:
     return present[core_bands(wavelengths)].all(axis=0) & (count >= fewest)
 
 
-def features(rrs: Array, missing: Array, wet: int, conditions: Conditions) -> Packed:
+def features(rrs: Array, missing: Array, wet: int, conditions: Conditions, air: Sequence[Number] = ()) -> Packed:
     """From Rrs (bands, rows), whose first `wet` bands see the water. A missing one takes its neighbour's value."""
-    bands = len(rrs)
-    out = Packed(SINGLE, 2 * bands + len(conditions) + 1, rows=rrs.shape[1])
+    bands, others = len(rrs), (*conditions, conditions.salinity >= SALT_FROM, *air)
+    out = Packed(SINGLE, 2 * bands + len(others), rows=rrs.shape[1])
     levels = np.arcsinh(rrs * np.float32(1 / _DARK), out=out.values[:bands])
     if len(gaps := np.flatnonzero(missing.any(axis=1))):
         out.values[bands + gaps] = missing[gaps]
@@ -48,7 +48,7 @@ def features(rrs: Array, missing: Array, wet: int, conditions: Conditions) -> Pa
         for band in gaps[gaps < wet - 1][::-1]:
             np.copyto(levels[band], levels[band + 1], where=np.isnan(levels[band]))
         levels[gaps] = np.nan_to_num(levels[gaps])
-    for plane, value in zip(out.values[2 * bands :], (*conditions, conditions.salinity >= SALT_FROM), strict=True):
+    for plane, value in zip(out.values[2 * bands :], others, strict=True):
         plane[:] = value
     return out
 

@@ -6,6 +6,7 @@ from inversions.network.coding import RANGES, core_bands, is_enough
 from inversions.posterior.mixture import Posterior
 from inversions.posterior.scale import residual_scale
 from inversions.spectra import Spectra
+from rtcore.bands import Bands
 from rtcore.conditions import Conditions
 from rtcore.optics import SALT_FROM
 from rtcore.residual import shapes_at
@@ -24,8 +25,8 @@ _PATTERNS = 24  # of missing bands in one draw, since each costs the posterior a
 def draw(posterior: Posterior, is_salt: bool, count: int, rng: Generator) -> Spectra:
     """At the posterior's input bands, which must be its fitted ones and then any past 1,100 nm."""
     bands, wet, noise = posterior.input_bands, len(posterior.bands), posterior.assumptions.noise
-    conditions = _conditions(is_salt, count, rng)
-    rrs = np.pad(_water(posterior, conditions, count, rng), ((0, 0), (0, len(bands) - wet)))
+    conditions = draw_conditions(is_salt, count, rng)
+    rrs = np.pad(draw_water(posterior, conditions, count, rng), ((0, 0), (0, len(bands) - wet)))
     # Real spectra are often smoother than the noise that is allowed for.
     rrs += np.sqrt(noise.variance(rrs)) * rng.uniform(0, 1.3, (count, 1)) * rng.standard_normal(rrs.shape)
     rrs += _normal(noise.shared_covariance(bands.wavelengths), count, rng)
@@ -36,9 +37,8 @@ def draw(posterior: Posterior, is_salt: bool, count: int, rng: Generator) -> Spe
             scatter = kind.scatter * rng.uniform(0, 1.3, (len(rows), 1)) * rng.standard_normal((len(rows), len(bands)))
             sizes = kind.mean + _normal(kind.covariance, len(rows), rng) * _tails(_RESIDUAL_TAILS, len(rows), rng)
             rrs[rows] += sizes @ shapes + scatter
-    spoilt = rng.random(count) < _SPOILT_SHARE
-    rrs[spoilt] = _spoilt(rrs[spoilt], shapes_at(bands), rng)
-    present = _patterns(posterior.bands.wavelengths, len(bands), _PATTERNS if kinds else count, rng)
+    spoil_some(rrs, bands, rng)
+    present = draw_patterns(posterior.bands.wavelengths, len(bands), _PATTERNS if kinds else count, rng)
     return Spectra(np.where(present[rng.integers(len(present), size=count)], rrs, np.nan), bands, conditions=conditions)
 
 
@@ -51,14 +51,14 @@ def _tails(freedom: float, count: int, rng: Generator) -> Array:
     return np.sqrt(freedom / rng.chisquare(freedom, (count, 1))) if np.isfinite(freedom) else np.ones((count, 1))
 
 
-def _conditions(is_salt: bool, count: int, rng: Generator) -> Conditions:
+def draw_conditions(is_salt: bool, count: int, rng: Generator) -> Conditions:
     ranges = RANGES._replace(salinity=(SALT_FROM, RANGES.salinity[1]) if is_salt else (0, SALT_FROM))
     usual = Conditions(salinity=33.0 if is_salt else 0.0)
     drawn = zip(usual, ranges, strict=True)
     return Conditions(*(np.where(rng.random(count) < _USUAL_SHARE, x, rng.uniform(a, b, count)) for x, (a, b) in drawn))
 
 
-def _water(posterior: Posterior, conditions: Conditions, count: int, rng: Generator) -> Array:
+def draw_water(posterior: Posterior, conditions: Conditions, count: int, rng: Generator) -> Array:
     """With the model's error."""
     optics = posterior.optics
     states, types = optics.draw(count, rng)
@@ -73,6 +73,12 @@ def _water(posterior: Posterior, conditions: Conditions, count: int, rng: Genera
         rrs[rows] *= component.gain
         rrs[rows] += error * residual_scale(rrs[rows].T, posterior.bands.wavelengths).T
     return rrs
+
+
+def spoil_some(rrs: Array, bands: Bands, rng: Generator) -> None:
+    """In place."""
+    spoilt = rng.random(len(rrs)) < _SPOILT_SHARE
+    rrs[spoilt] = _spoilt(rrs[spoilt], shapes_at(bands), rng)
 
 
 def _spoilt(rrs: Array, shapes: Array, rng: Generator) -> Array:
@@ -95,7 +101,7 @@ def _spoilt(rrs: Array, shapes: Array, rng: Generator) -> Array:
     return np.array(ways)[rng.integers(len(ways), size=count), np.arange(count)]
 
 
-def _patterns(wavelengths: Array, bands: int, count: int, rng: Generator) -> Array:
+def draw_patterns(wavelengths: Array, bands: int, count: int, rng: Generator) -> Array:
     """Which bands are there, (patterns, bands): all of them, all but some at the ends, or any that are enough."""
     wet, way = len(wavelengths), rng.choice(3, (3 * count, 1), p=_WAYS)
     low = np.where(rng.random(way.shape) < 0.5, 0, rng.uniform(395, 470, way.shape))

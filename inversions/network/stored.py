@@ -12,6 +12,8 @@ import numpy as np
 
 from inversions.network.coding import FIRST_INTERVAL
 from inversions.network.layers import Layer
+from inversions.network.overhead import AIR_INPUTS, OF_PIXELS, OF_ROWS
+from inversions.posterior.mixture import Assumptions
 from rtcore.bands import Band
 from rtcore.conditions import Conditions
 from rtcore.document import checksum
@@ -19,7 +21,6 @@ from rtcore.errors import InputError
 from rtcore.guarded_file import GuardedFile
 from rtcore.hdf5 import opened_table
 from rtcore.jit.cache import short_digest
-from rtcore.noise import Noise
 from rtcore.noise_format import noise_document, presets
 from rtcore.optics import Optics
 from rtcore.optics_format import from_document
@@ -35,7 +36,7 @@ class Member(NamedTuple):
 
     noises: list[str]
     layers: list[Layer]
-    limits: Array  # (2, bands): the least and the most Rrs that it answers for
+    limits: Array  # (2, bands and any inputs about the air): the least and the most that it answers for
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,10 @@ class Network:
     optics_text: str
     optics_checksum: str
     members: list[Member]
+
+    @property
+    def is_at_top(self) -> bool:
+        return OF_PIXELS in self.members[0].noises
 
     @cached_property
     def optics(self) -> Optics:
@@ -91,16 +96,16 @@ class Network:
             attrs, text = file.attrs, file["optics"][()].tobytes().decode(errors="replace")
             about = list(attrs["sensors"]), file["bands"][()], int(attrs["wet"]), list(attrs["results"])
             network = cls(path.name, *about, text, str(attrs["optics_checksum"]), members)
-        if not all(map(network._is_whole, members)):
+        if not members or not all(map(network._is_whole, members)):
             raise InputError("this network's arrays do not fit together. Copy it again, or train it again.")
         return network
 
     def _is_whole(self, member: Member) -> bool:
-        count = self.bands.shape[1]
-        sizes = [2 * count + len(Conditions()) + 1 + len(member.noises) + len(self.sensors)]
+        count, air = self.bands.shape[1], AIR_INPUTS if self.is_at_top else 0
+        sizes = [2 * count + len(Conditions()) + 1 + air + len(member.noises) + len(self.sensors)]
         sizes += [len(layer.biases) for layer in member.layers]
         shapes = [layer.weights.shape for layer in member.layers]
-        is_chained = shapes == list(pairwise(sizes)) and member.limits.shape == (2, count)
+        is_chained = shapes == list(pairwise(sizes)) and member.limits.shape == (2, count + air)
         return is_chained and sizes[-1] == FIRST_INTERVAL + 3 * len(self.results)
 
 
@@ -108,15 +113,19 @@ def described(bands: Sequence[Band]) -> Array:
     return np.array([(band.centre, band.width) for band in bands]).reshape(-1, 2)
 
 
-def noise_key(noise: Noise) -> str:
+def noise_key(assumptions: Assumptions) -> str:
     """A preset goes by its name, and any other noise by its checksum."""
+    if assumptions.sky:
+        return OF_PIXELS if assumptions.sky.of_pixels else OF_ROWS
+    noise = assumptions.noise
     own = checksum(noise_document(noise))
     is_preset = noise.name in presets() and own == checksum(noise_document(presets()[noise.name]))
     return noise.name if is_preset else own
 
 
 @cache
-def shipped(sensor: str) -> Network | None:
+def shipped(sensor: str, is_at_top: bool) -> Network | None:
     """A family's file is named after its sensors, as `msi.h5` is for `msi-s2a`. ETM+ is of TM's family."""
-    path = SHIPPED / f"{sensor.partition('-')[0].replace('etm', 'tm')}.h5"
+    family = sensor.partition("-")[0].replace("etm", "tm")
+    path = SHIPPED / (f"{family}-rhot.h5" if is_at_top else f"{family}.h5")
     return Network.read(path) if sensor and path.is_file() else None

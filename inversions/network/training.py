@@ -2,30 +2,29 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from inversions.air.joint import JointPosterior, posterior_for
 from inversions.network import coding
 from inversions.network.examples import draw
 from inversions.network.layers import Layer
+from inversions.network.overhead import shortwave_of, through_air
+from inversions.network.scenes import draw_scenes
 from inversions.network.stored import Member, Network, described, noise_key
-from inversions.posterior.binning import Binning
 from inversions.posterior.mixture import Assumptions, Posterior
-from inversions.posterior.residual import Shortwave
 from inversions.retrieval import ALIEN_MISFIT, ERROR_PARTS, POOR_MISFIT, Retriever
 from inversions.solvers.least_squares import LeastSquares
-from inversions.spectra import LARGEST_RRS
+from inversions.spectra import LARGEST_RRS, Spectra
 from rtcore.bands import Bands
 from rtcore.document import checksum, to_toml
 from rtcore.errors import InputError
 from rtcore.jit.threads import Progress, chunks, parallel
-from rtcore.noise import Noise
 from rtcore.optics import PRODUCTS
 from rtcore.optics_format import to_document
-from rtcore.typing import Array
+from rtcore.typing import Array, Generator, Number
 
 EPOCHS = 40
 _HIDDEN = (96, 96, 96)
@@ -42,76 +41,82 @@ _WORST_MISS = 0.2  # a larger one counts as this much, as under Huber's loss
 class Examples(NamedTuple):
     features: Array  # (rows, inputs)
     outputs: Array  # (rows, outputs)
-    rrs: Array  # (rows, bands)
+    limited: Array  # (rows, bands and any inputs about the air)
 
 
-def families(noises: Sequence[Noise]) -> list[list[Noise]]:
+def families(cases: Sequence[Assumptions]) -> list[list[Assumptions]]:
     """Field spectra and satellites' pixels each get a member of their own."""
-    return [group for has in (False, True) if (group := [each for each in noises if bool(each.kinds) == has])]
+    return [group for has in (False, True) if (group := [each for each in cases if bool(each.noise.kinds) == has])]
 
 
 def train(
     sensors: Sequence[Bands],
-    assumptions: Assumptions,
-    noises: Sequence[Noise],
+    cases: Sequence[Assumptions],
     count: int,
     seed: int,
     threads: int | None,
     progress: Progress,
 ) -> Network:
-    """On `count` spectra for each member. `progress` hears of each member's `EPOCHS`."""
-    wet = [Binning(bands, assumptions.fit_range).bands for bands in sensors]
-    whole = [Bands((*own, *Shortwave(bands).bands), bands.sensor) for own, bands in zip(wet, sensors, strict=True)]
-    if len({(len(first), len(second)) for first, second in zip(wet, whole, strict=True)}) > 1:
+    """For `cases` that differ only in their noise, on `count` spectra for each member.
+
+    `progress` hears of each member's `EPOCHS`.
+    """
+    posteriors, optics = [posterior_for(bands, cases[0]) for bands in sensors], cases[0].optics
+    whole = [Bands((*each.bands, *shortwave_of(each).bands), each.input_bands.sensor) for each in posteriors]
+    if len({(len(first.bands), len(second)) for first, second in zip(posteriors, whole, strict=True)}) > 1:
         raise InputError("Sensors can share a network only if they have the same bands. Train one for each.")
-    own = assumptions.optics.physics.constituent
+    own = optics.physics.constituent
     results = [*PRODUCTS, *([own.name] if own else [])]
 
-    def member(group: list[Noise]) -> Member:
-        examples = _examples(whole, assumptions, group, results, count, seed, threads)
+    def member(group: list[Assumptions]) -> Member:
+        examples = _examples(whole, group, results, count, seed, threads)
         limits = _limits(examples)
         return Member([noise_key(each) for each in group], _fitted(examples, len(results), seed, progress), limits)
 
-    document, members = to_document(assumptions.optics), list(map(member, families(noises)))
+    document, members = to_document(optics), list(map(member, families(cases)))
     bands, names = np.array([described(each) for each in whole]), [each.sensor for each in whole]
-    return Network("", names, bands, len(wet[0]), results, to_toml(document), checksum(document), members)
+    return Network("", names, bands, len(posteriors[0].bands), results, to_toml(document), checksum(document), members)
 
 
 def _limits(examples: Examples) -> Array:
     fits = examples.outputs[:, coding.MISFIT] < np.log(POOR_MISFIT)
-    return np.nanquantile(examples.rrs[fits], [_RAREST, 1 - _RAREST], axis=0)
+    return np.nanquantile(examples.limited[fits], [_RAREST, 1 - _RAREST], axis=0)
 
 
 def _examples(
-    sensors: list[Bands],
-    assumptions: Assumptions,
-    noises: list[Noise],
-    results: list[str],
-    count: int,
-    seed: int,
-    threads: int | None,
+    sensors: list[Bands], group: list[Assumptions], results: list[str], count: int, seed: int, threads: int | None
 ) -> Examples:
-    cases = list(product(range(len(noises)), range(len(sensors)), (False, True)))
+    cases = list(product(range(len(group)), range(len(sensors)), (False, True)))
 
     def of_case(case: tuple[int, int, bool]) -> list[Examples]:
         noise, sensor, is_salt = case
-        posterior = Posterior(sensors[sensor], replace(assumptions.for_water(is_salt), noise=noises[noise]))
+        posterior = posterior_for(sensors[sensor], group[noise].for_water(is_salt))
         teacher, rng = Retriever(LeastSquares(posterior), [ERROR_PARTS]), np.random.default_rng([seed, *case])
-        context = np.append(np.eye(len(noises))[noise], np.eye(len(sensors))[sensor]).astype(np.float32)
-        share, parts = (_SALT_SHARE if is_salt else 1 - _SALT_SHARE) / (len(noises) * len(sensors)), []
+        context = np.append(np.eye(len(group))[noise], np.eye(len(sensors))[sensor]).astype(np.float32)
+        share, parts = (_SALT_SHARE if is_salt else 1 - _SALT_SHARE) / (len(group) * len(sensors)), []
         for rows in chunks(max(round(share * count), 1), _DRAWN_AT_ONCE):
-            spectra = draw(posterior, is_salt, rows.stop - rows.start, rng)
-            found, rrs = teacher(spectra, 1), spectra.rrs.T.astype(np.float32)
-            features = coding.features(rrs, np.isnan(rrs), len(posterior.bands), spectra.conditions).values.T
+            spectra, rrs, air = _drawn(posterior, is_salt, rows.stop - rows.start, rng)
+            found = teacher(spectra, 1)
+            features = coding.features(rrs, np.isnan(rrs), len(posterior.bands), spectra.conditions, air).values.T
             features = np.hstack([features, np.broadcast_to(context, (len(spectra), len(context)))])
             with np.errstate(invalid="ignore"):
                 outputs = coding.encode(found.values, found.flags, results).T
             usable = np.isfinite(outputs).all(axis=1) & ~(np.abs(rrs) > LARGEST_RRS).any(axis=0)
-            parts.append(Examples(features[usable], outputs[usable], rrs.T[usable]))
+            usable &= np.isfinite(features).all(axis=1)
+            parts.append(Examples(features[usable], outputs[usable], np.vstack([rrs, *air], dtype="f4").T[usable]))
         return parts
 
     found = [part for parts in parallel(of_case, cases, threads) for part in parts]
     return Examples(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _drawn(posterior: Posterior, is_salt: bool, count: int, rng: Generator) -> tuple[Spectra, Array, list[Number]]:
+    """The spectra, the Rrs (bands, rows) that a network sees of them, and its inputs about their air."""
+    if isinstance(posterior, JointPosterior):
+        spectra = draw_scenes(posterior, is_salt, count, rng)
+        return spectra, *through_air(posterior, spectra)[:2]
+    spectra = draw(posterior, is_salt, count, rng)
+    return spectra, spectra.rrs.T.astype(np.float32), []
 
 
 def _fitted(examples: Examples, intervals: int, seed: int, progress: Progress) -> list[Layer]:

@@ -39,9 +39,9 @@ class Estimate(NamedTuple):
         mass = np.exp((np.minimum(self.cost.min(axis=0), 1e30) - self.cost) / 2)
         return mass / np.maximum(total(mass), 1)
 
-    def moments(self, quantity: int) -> tuple[Array, Array]:
+    def moments(self, quantity: int, weights: Array | None = None) -> tuple[Array, Array]:
         """A quantity's mean and variance in each row."""
-        weights, means = self.weights(), self.mean[:, quantity]
+        weights, means = self.weights() if weights is None else weights, np.ascontiguousarray(self.mean[:, quantity])
         mean = total(weights * means)
         return mean, total(weights * (self.variance[:, quantity] + (means - mean) ** 2))
 
@@ -60,8 +60,8 @@ class Estimate(NamedTuple):
 
 
 def total(values: Array) -> Array:
-    """The sum along the first axis, in order. NumPy's own sums a lone row differently, and rounds it differently."""
-    return sum(values[1:], values[0]) if len(values) < 100 else values.cumsum(axis=0, dtype=float)[-1]
+    """The sum along the first axis, in order or in double precision. NumPy would round a lone row differently."""
+    return sum(values[1:], values[0]) if len(values) < 100 else values.sum(axis=0, dtype=float).astype(values.dtype)
 
 
 class Solver(Protocol):

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtcore.jit.lanes import exp, kernel, log, maximum, minimum, step
+from rtcore.jit.lanes import exp, inlined, kernel, log, maximum, minimum, sqrt, step
 from rtcore.jit.types import Packed
 from rtcore.jit.vector import SINGLE
 from rtcore.typing import Array, Number
+
+_NEGLIGIBLE = 30.0  # in ln weight. Smaller numbers would slow the processor
 
 
 class Weighed(NamedTuple):
@@ -24,8 +26,23 @@ def weigh_nodes(rows: Array, nodes: Array, log_prior: Array, tails: float) -> We
     values = nodes.shape[1] - len(rows)
     out = Packed(SINGLE, 2, 1 + values + values % 2, rows=rows.shape[1])
     work = Packed.scratch(SINGLE, 3, max(len(nodes), len(rows)))
-    _weigh(Packed.of(SINGLE, rows), np.ascontiguousarray(nodes, np.float32), log_prior, float(tails), work, out)
-    return Weighed(out.values[0, 0], out.values[1, 0], out.values[0, 1 : 1 + values], out.values[1, 1 : 1 + values])
+    prior = np.exp(np.maximum(log_prior - log_prior.max(), -_NEGLIGIBLE), dtype=np.float32)
+    _weigh(Packed.of(SINGLE, rows), np.ascontiguousarray(nodes, np.float32), prior, float(tails), work, out)
+    cost = out.values[0, 0] - np.float32(2 * log_prior.max())
+    return Weighed(cost, out.values[1, 0], out.values[0, 1 : 1 + values], out.values[1, 1 : 1 + values])
+
+
+@inlined
+def _to_the(x: Number, power: float) -> Number:
+    """The power is mostly a whole number or a half, and then a few products are quicker than a logarithm."""
+    whole = int(power)
+    rest = power - whole
+    result = sqrt(x) if rest == 0.5 else exp(rest * log(x)) if rest else 1 + 0 * x
+    while whole:
+        if whole & 1:
+            result = result * x
+        x, whole = x * x, whole >> 1
+    return result
 
 
 @step
@@ -41,9 +58,11 @@ def _two_moments(nodes: Array, first: int, weights: Number, mass: Number) -> tup
 
 
 @kernel
-def _weigh(rows: Number, nodes: Array, log_prior: Array, tails: float, work: Number, out: Number) -> None:
+def _weigh(rows: Number, nodes: Array, prior: Array, tails: float, work: Number, out: Number) -> None:
     count, bands = len(nodes), len(rows)
     row, squares, weights = work[0], work[1], work[2]
+    power = (tails + bands) / 2
+    least = np.exp(-_NEGLIGIBLE / power)
     for block in range(rows.shape[1]):
         for band in range(bands):
             row[band] = rows[band, block]
@@ -53,14 +72,11 @@ def _weigh(rows: Number, nodes: Array, log_prior: Array, tails: float, work: Num
             for band in range(bands):
                 miss = row[band] - nodes[node, band]
                 square += miss * miss
-            squares[node] = square
+            squares[node], lowest = square, minimum(square, lowest)
         for node in range(count):
-            weights[node] = (tails + bands) * log(1 + squares[node] * (1 / tails)) - 2 * log_prior[node]
-            lowest = minimum(weights[node], lowest)
-        for node in range(count):
-            weights[node] = exp(maximum((lowest - weights[node]) * 0.5, -30.0))
-            mass, total = mass + weights[node], total + weights[node] * squares[node]
-        out[0, 0, block], out[1, 0, block] = lowest - 2 * log(mass), total / mass
+            weight = prior[node] * _to_the(maximum((tails + lowest) / (tails + squares[node]), least), power)
+            weights[node], mass, total = weight, mass + weight, total + weight * squares[node]
+        out[0, 0, block], out[1, 0, block] = 2 * power * log(1 + lowest * (1 / tails)) - 2 * log(mass), total / mass
         for at in range(1, out.shape[1], 2):
             moments = _two_moments(nodes, bands + at - 1, weights, mass)
             out[0, at, block], out[0, at + 1, block], out[1, at, block], out[1, at + 1, block] = moments

@@ -194,7 +194,7 @@ class TableSearch:
         order = np.argsort(chosen, axis=None, kind="stable")
         for entries in np.split(order, np.flatnonzero(np.diff(chosen.ravel()[order])) + 1):
             if (index := chosen.ravel()[entries[0]]) >= 0:
-                members, slots = np.unravel_index(entries, chosen.shape)
+                members, slots = np.divmod(entries, chosen.shape[1])
                 rows, region = group.rows[members], outline.regions[index]
                 cost, mean, variance, misfit, at_edge = self._weigh(region, group, members)
                 estimate.component[slots, rows], estimate.cost[slots, rows] = region.component, cost
@@ -250,15 +250,14 @@ class TableSearch:
         to_means = of_rows @ gain
         to_means[len(present) : -1] += region.sensitivity[:, bands:]
         to_means[-1] += first[bands:] @ region.trend[:, bands:] - region.conditions @ region.sensitivity[:, bands:]
-        rows, mean = np.split(
-            (np.hstack([of_rows, to_means]).T @ group.inputs[members].T).astype(np.float32), [len(present)]
-        )
+        both = (np.hstack([of_rows, to_means]).T @ group.inputs.take(members, axis=0).T).astype(np.float32)
+        rows, mean = both[: len(present)], both[len(present) :]
         found = weigh_nodes(rows, nodes, region.log_prior, self._tails)
-        variance = np.repeat(left[:, None].astype(np.float32), len(members), axis=1)
+        variance = np.tile(np.maximum(left, 0, dtype=np.float32), (len(members), 1))
         mean[varies] += found.mean[:-1]
-        variance[varies] += found.variance[:-1]
+        variance[:, varies] = np.maximum(left[varies, None].astype(np.float32) + found.variance[:-1], 0).T
         cost = found.cost + np.float32(2 * np.log(np.diag(factor)).sum())
-        return cost, mean.T, np.maximum(variance, 0).T, found.chi_square / len(present), found.mean[-1] > 0.5
+        return cost, mean.T, variance, found.chi_square / len(present), found.mean[-1] > 0.5
 
 
 def _best(costs: Array) -> Array:

@@ -35,7 +35,12 @@ def screening_options(
 
 @app.command()
 @with_options(
-    screening_options, options.pixel_options, options.condition_options, options.sheet_options, options.level1_options
+    screening_options,
+    options.pixel_options,
+    options.condition_options,
+    options.sensor_option,
+    options.sheet_options,
+    options.level1_options,
 )
 def extract(
     scenes: Annotated[list[Path], typer.Argument(metavar="SCENES", help="Of any producer.", show_default=False)],

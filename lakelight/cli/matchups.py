@@ -41,7 +41,12 @@ def lab_options(
 
 @app.command()
 @with_options(
-    lab_options, options.fit_options, options.condition_options, options.sheet_options, options.optics_options
+    lab_options,
+    options.fit_options,
+    options.condition_options,
+    options.sensor_option,
+    options.sheet_options,
+    options.optics_options,
 )
 def calibrate(
     matchups: Matchups,
@@ -67,6 +72,7 @@ def calibrate(
     lab_options,
     options.fit_options,
     options.condition_options,
+    options.sensor_option,
     options.sheet_options,
     options.optics_options,
     options.method_options,

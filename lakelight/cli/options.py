@@ -176,8 +176,11 @@ def condition_options(
     salinity: Annotated[str | None, option("Salinity, PSU.", "X|COLUMN", panel=WATER)] = None,
     sun_zenith: Annotated[str | None, option("Sun zenith angle, degrees.", "X|COLUMN", panel=WATER)] = None,
     view_zenith: Annotated[str | None, option("View zenith angle, degrees.", "X|COLUMN", panel=WATER)] = None,
-    sensor: Sensor = None,
 ) -> dict[str, Any]:
+    return given(**locals())
+
+
+def sensor_option(sensor: Sensor = None) -> dict[str, Any]:
     return given(**locals())
 
 

@@ -13,6 +13,7 @@ from lakelight.cli.options import STANDARD_OUTPUT, Output, Source, TargetSensor,
 
 _FOR_ANY_SOURCE = (
     options.condition_options,
+    options.sensor_option,
     options.sheet_options,
     options.pixel_options,
     options.scene_options,
@@ -91,13 +92,13 @@ def resample(
 
 
 @app.command()
-@with_options(options.sheet_options, options.optics_options)
+@with_options(options.condition_options, options.sheet_options, options.level1_options, options.optics_options)
 def train(
     output: Annotated[Path, option("The HDF5 file to write.", "FILE", "--output", "-o")],
     source: Annotated[Path | None, typer.Argument(metavar="[INPUT]", help="A table or a scene, for its bands.")] = None,
     sensor: Annotated[str | None, option("A sensor, several with the same bands, or a file.", "NAME|FILE")] = None,
     wavelengths: TargetWavelengths = None,
-    noise: Annotated[str | None, option("As for invert, a list of presets, or all.", "LIST|FILE|X")] = None,
+    noise: Annotated[str | None, option("As for invert, a list, all, or rhot for Level 1.", "LIST|FILE|X")] = None,
     fit_range: options.FitRange = None,
     examples: Annotated[int | None, option("Spectra to learn from; by default 700,000.", "N")] = None,
     seed: options.Seed = None,

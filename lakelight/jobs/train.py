@@ -2,12 +2,15 @@
 
 from collections.abc import Collection, Sequence
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Unpack, cast
 
 from inversions.network import training
 from inversions.posterior.binning import FIT_RANGE
-from inversions.posterior.mixture import Assumptions
+from inversions.posterior.mixture import Assumptions, Sky
+from lakelight.formats.hints import Top
+from lakelight.formats.quantities import RHOT
 from lakelight.formats.sheets.cells import SheetLike
 from lakelight.formats.sources import classify
 from lakelight.pipeline.route import Running
@@ -53,7 +56,7 @@ def train(
         output: The HDF5 file to write.
         optics: A shipped name, a file, or the result of `load_optics` or `calibrate`.
         noise: As `invert` takes it, or a list of presets, or `all` for `field` and every processor.
-            By default the source's, or else `field`.
+            `rhot` is for Level 1 scenes. By default the source's, or else `field`.
         fit_range: The wavelengths to fit, in nm.
         examples: How many spectra to learn from, for field spectra and again for satellites' pixels.
         seed: For random numbers.
@@ -65,13 +68,19 @@ def train(
         raise InputError(f"examples must be from {_FEWEST_EXAMPLES:,} to {_MOST_EXAMPLES:,}, and seed not negative.")
     need("sklearn", "train", load=False)
     chosen = load_optics(optics)
-    sensors, usual = _named(reading) if source is None else _of_source(source, reading)
-    noises, assumptions = _noises(noise, usual, chosen), Assumptions(chosen, fit_range=parse_range(fit_range))
-    with replacing(output) as target, progress("Training", training.EPOCHS * len(training.families(noises))) as advance:
-        network = training.train(sensors, assumptions, noises, examples, seed, threads, advance)
+    sensors, usual = _named(reading) if source is None else _of_source(source, reading, noise)
+    assumptions = Assumptions(chosen, fit_range=parse_range(fit_range))
+    if RHOT in (usual, noise):
+        if (source is not None and usual != RHOT) or noise not in (None, RHOT):
+            raise InputError("The noise rhot is for the top of the atmosphere, which takes no other. Leave noise out.")
+        cases, what = [replace(assumptions, sky=Sky(None, each)) for each in (False, True)], "the top of the atmosphere"
+    else:
+        cases = [replace(assumptions, noise=each) for each in _noises(noise, usual, chosen)]
+        what = "the noise " + ", ".join(each.noise.name or "as given" for each in cases)
+    with replacing(output) as target, progress("Training", training.EPOCHS * len(training.families(cases))) as advance:
+        network = training.train(sensors, cases, examples, seed, threads, advance)
         network.write(target)
-    names = ", ".join(each.name or "as given" for each in noises)
-    log.info(f"The network is for {network.wet} bands, the optics '{chosen.name}' and the noise {names}.")
+    log.info(f"The network is for {network.wet} bands, the optics '{chosen.name}' and {what}.")
     return Path(output)
 
 
@@ -88,8 +97,9 @@ def _named(reading: TrainOptions) -> tuple[list[Bands], str]:
     return [sensor_bands(each) for each in (parse_names(sensor) if isinstance(sensor, str) else [sensor])], FIELD
 
 
-def _of_source(source: SheetLike, reading: TrainOptions) -> tuple[list[Bands], str]:
-    with closing(ROUTES[classify(source)](source, None, hints_from(reading), Running())) as route:
+def _of_source(source: SheetLike, reading: TrainOptions, noise: object) -> tuple[list[Bands], str]:
+    hints = hints_from(reading, Top.RESUMED if noise in (None, RHOT) else Top.ALLOWED)
+    with closing(ROUTES[classify(source)](source, None, hints, Running())) as route:
         return [route.sample().bands], route.noise
 
 

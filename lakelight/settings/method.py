@@ -118,9 +118,9 @@ class Inversion:
                 "Pixels can share their water only once they are corrected. Run 'lakelight correct', and invert its "
                 "output with --noise satellite."
             )
-        if name := {"lut": "Table search", "network": "A network"}.get(self.method.name):
+        if self.method.name == "lut":
             raise InputError(
-                f"{name} cannot fit the atmosphere. Use the method lsq, or run 'lakelight correct' and invert its "
+                "Table search cannot fit the atmosphere. Use the method lsq, or run 'lakelight correct' and invert its "
                 "output with --noise satellite."
             )
         assumptions = replace(self.assumptions, sky=Sky(self.air_table, is_image))
@@ -209,7 +209,9 @@ class Inversion:
             handed = raised.get(Flag.BY_LEAST_SQUARES.label, 0)
             log.info(f"The network handed {handed / max(count, 1):.1%} of them to least squares.")
             if handed > count / 2:
-                log.warning("That is most. It hands over any with a depth, stated uncertainties or too few bands.")
+                alone = ", or with air of its own. For rows of one scene give --shared-air" if is_joint else ""
+                which = "any with a depth, stated uncertainties or too few bands"
+                log.warning(f"That is most. It hands over {which}{alone}.")
         if (alien := raised.get(Flag.UNKNOWN_WATER.label, 0)) > count / 2:
             log.warning(f"No water type fits {alien:,} of {plural(count, noun)}. Those results mean little.")
         if not is_joint and not self.survey and (better := likelier_scale(posterior, sample)):

@@ -103,7 +103,7 @@ class ExtractOptions(BandOptions, SheetOptions, PixelOptions, AirOptions, total=
     """For `extract`, whose stations say where to read."""
 
 
-class TrainOptions(BandOptions, SheetOptions, total=False):
+class TrainOptions(BandOptions, SheetOptions, AirOptions, total=False):
     """For `train`, which reads only an input's bands."""
 
 
