@@ -45,6 +45,7 @@ class Flag(IntFlag):
         return np.multiply(condition, self.value, dtype=np.int32)
 
 
+NO_FAULT = Flag.BOTTOM_VISIBLE | Flag.BY_LEAST_SQUARES  # these only say how a result came about
 MEANINGS = {
     Flag.NO_DATA: "no usable band, so no result",
     Flag.BAD_INPUT: "an impossible reflectance, angle, temperature, salinity or depth was left out",

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from rtcore.typing import Number
+from rtcore.typing import Array, Number
 
 
 def polynomial(x: Number, *coefficients: float) -> Number:
@@ -22,3 +22,9 @@ def ramps(x: Number, knots: Sequence[float], values: Sequence[float]) -> Number:
     for (x0, x1), (y0, y1) in zip(pairwise(knots), pairwise(values), strict=True):
         total = total + (y1 - y0) / (x1 - x0) * (np.minimum(np.maximum(x, x0), x1) - x0)
     return total
+
+
+def shares_of(logs: Array) -> Array:
+    """Weights that sum to 1 along the first axis, from their logarithms."""
+    weights = np.exp(logs - logs.max(axis=0))
+    return weights / weights.sum(axis=0)

@@ -15,6 +15,8 @@ _TAIL = 0.01  # responses under this share of the peak are out-of-band tails
 _LEAK = 0.05  # and so is a separate lobe that never reaches this share
 _MAX_GAP = 15.0  # nm; resampling does not bridge a wider hole in a spectrum
 
+BLUE_GREEN_RED = (490.0, 560.0, 665.0)  # nm
+
 
 @dataclass(frozen=True, eq=False)
 class Band:
@@ -68,7 +70,7 @@ class Band:
         return bool(WAVELENGTH_RANGE[0] <= self.grid[0] and self.grid[-1] <= WAVELENGTH_RANGE[1])
 
     def interpolation_weights(self, wavelengths: Array, widest_gap: float = _MAX_GAP) -> Array | None:
-        """The weight of each sample in the band's mean under linear interpolation, if the samples cover the self."""
+        """The weight of each sample in the band's mean under linear interpolation, if the samples cover it."""
         position = np.interp(self.grid, wavelengths, np.arange(len(wavelengths)))
         left, right = np.floor(position).astype(int), np.ceil(position).astype(int)
         outside = (self.grid < wavelengths[0]) | (self.grid > wavelengths[-1])
@@ -123,3 +125,8 @@ class Bands(Sequence[Band]):
             if weights is not None:
                 result[:, index] = (values[:, weights > 0] * weights[weights > 0]).sum(axis=1)
         return result
+
+
+def closest(wavelengths: Array, wanted: Number) -> Number:
+    """The index of the wavelength that is nearest to each one wanted."""
+    return np.abs(np.subtract.outer(wanted, wavelengths)).argmin(axis=-1)

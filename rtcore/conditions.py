@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtcore.terms import refuse_invalid
+from rtcore.terms import refuse_outside
 from rtcore.typing import Array, Number
 from rtcore.water.pure import REFERENCE_TEMPERATURE
 from rtcore.water.reflectance import Geometry, refracted
@@ -28,9 +28,7 @@ class Conditions(NamedTuple):
     def check(self) -> "Conditions":
         """Refuse values that no lake has."""
         for name, value in self._asdict().items():
-            values = np.atleast_1d(np.asarray(value, float))
-            low, high, unit = LIMITS[name]
-            refuse_invalid(name, values, within_limits(name, values), f"between {low:g} and {high:g} {unit}")
+            refuse_outside(name, value, LIMITS[name])
         return self
 
     def take(self, rows: Number) -> "Conditions":

@@ -4,13 +4,19 @@ from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import TypeVar
 
+from rtcore.spelling import for_caller
 from rtcore.wording import abridged
 
 T = TypeVar("T")
+_KEPT = 700  # characters at each end of a message
 
 
 class InputError(ValueError):
     """Something the user gave cannot be used. The message names the place and the fix."""
+
+    def __str__(self) -> str:
+        message = super().__str__()  # it may quote a cell of any length
+        return for_caller(message if len(message) <= 2 * _KEPT else f"{message[:_KEPT]} ... {message[-_KEPT:]}")
 
 
 class RangeWarning(UserWarning):

@@ -138,3 +138,9 @@ def encode(values: Mapping[str, Number]) -> Array:
 def decode(encoded: Number) -> State:
     """The state in the user's units, from a sequence of its terms on the unbounded scale."""
     return State(*(term.decode(value) for term, value in zip(TERMS.values(), encoded, strict=True)))
+
+
+def refuse_outside(name: str, value: Number, limits: tuple[float, float, str]) -> None:
+    """The limits are the least value, the most, and their unit."""
+    values, (low, high, unit) = np.atleast_1d(np.asarray(value, float)), limits
+    refuse_invalid(name, values, (values >= low) & (values <= high), f"between {low:g} and {high:g} {unit}".strip())

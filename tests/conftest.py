@@ -15,6 +15,7 @@ from lakelight.cli import main
 
 gc.set_threshold(100_000, 20, 20)  # numba leaves millions of objects, and searching them for cycles is slow
 settings.register_profile("seeded", derandomize=True, max_examples=30, deadline=None, database=None)
+settings.register_profile("thorough", settings.get_profile("seeded"), max_examples=3000)
 settings.load_profile("seeded")
 
 

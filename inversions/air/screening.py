@@ -10,6 +10,7 @@ from rtcore.air.conditions import AIR_LIMITS, Air, folded
 from rtcore.air.model import AirModel
 from rtcore.air.molecules import SEA_LEVEL, pressure_at
 from rtcore.air.table import AirTable
+from rtcore.bands import closest
 from rtcore.typing import Array
 
 _CIRRUS = 0.005  # at 1,375 nm, where vapour hides all that lies low; ACOLITE's limit
@@ -84,7 +85,7 @@ def air_over(spectra: Spectra, table: AirTable) -> Air:
 def darker_than_air(spectra: Spectra, table: AirTable) -> bool:
     """Whether most spectra are darker in the blue than clean air alone would be, as corrected ones are."""
     spectra, at = screened(spectra, table), spectra.bands.wavelengths
-    band = int(np.abs(at - 443).argmin())
+    band = int(closest(at, 443))
     rows = np.flatnonzero(np.isfinite(spectra.rrs[:, band]))
     if not len(rows) or at[band] > 600:
         return False

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from rtcore.bands import Band, Bands
+from rtcore.bands import Band, Bands, closest
 from rtcore.errors import InputError, choose
 from rtcore.sensors import plain_name
 from rtcore.typing import Array
@@ -42,7 +42,7 @@ class Need(NamedTuple):
             weights = band.interpolation_weights(at[order], _DENSE_NM)
             if weights is not None:
                 return weights[np.argsort(order)]
-        nearest = int(np.abs(at - self.wavelength).argmin())
+        nearest = int(closest(at, self.wavelength))
         return np.eye(1, len(at), nearest)[0] if abs(at[nearest] - self.wavelength) <= self.within else None
 
     @property
@@ -51,7 +51,7 @@ class Need(NamedTuple):
 
     def nearest(self, bands: Bands) -> float:
         """The wavelength of the input's band that comes closest."""
-        return float(bands.wavelengths[np.abs(bands.wavelengths - self.wavelength).argmin()])
+        return float(bands.wavelengths[closest(bands.wavelengths, self.wavelength)])
 
 
 class NamedNeed(NamedTuple):

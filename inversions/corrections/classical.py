@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtcore.bands import closest
 from rtcore.typing import Array, Number
 from rtcore.water.pure import absorption
 
@@ -32,7 +33,7 @@ class Hazy(NamedTuple):
         inside = np.flatnonzero((self.wavelengths >= low) & (self.wavelengths <= high))
         if not len(inside):
             raise LackingBand(f"{low:g} to {high:g} nm")
-        return int(inside[np.abs(self.wavelengths[inside] - best).argmin()])
+        return int(inside[closest(self.wavelengths[inside], best)])
 
     def pair(self, wanted: tuple[tuple[float, float, float], ...]) -> list[int]:
         return [self.band(*each) for each in wanted]

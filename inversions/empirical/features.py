@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inversions.empirical.indices import KINDS, Index, search, with_gaps_filled
+from rtcore.bands import BLUE_GREEN_RED, closest
 from rtcore.document import Section, rounded
 from rtcore.errors import InputError, choose
 from rtcore.typing import Array
 
 _EXPLAINED = 0.95
-_THROUGH_WATER = (490.0, 560.0, 665.0)  # nm
 
 
 class Indices(NamedTuple):
@@ -182,7 +182,7 @@ class OverDeep(NamedTuple):
     @classmethod
     def learn(cls, rrs: Array, at: Array) -> "OverDeep":
         """In blue, green and red. Deep water is taken as a little darker than the darkest training spectrum."""
-        chosen = np.unique(np.abs(at[:, None] - _THROUGH_WATER).argmin(axis=0))
+        chosen = np.unique(closest(at, BLUE_GREEN_RED))
         darkest = rrs[chosen].min(axis=1)
         return cls(at[chosen], darkest - (np.median(rrs[chosen], axis=1) - darkest) / 2 - 1e-6)
 

@@ -12,6 +12,7 @@ from inversions.empirical.features import FEATURES, Factors, Features, Indices, 
 from inversions.empirical.indices import KINDS, Index, correlations
 from inversions.empirical.regression import FORMS, Regression, on_scale, reach_of
 from inversions.spectra import Spectra
+from rtcore.bands import closest
 from rtcore.document import Section, rounded
 from rtcore.errors import InputError, choose
 from rtcore.typing import Array
@@ -183,7 +184,7 @@ class Learner:
             *candidates,
             "peak-position",
         ):
-            chosen = np.abs(self.at[:, None] - first.wavelengths).argmin(axis=0)
+            chosen = closest(self.at, first.wavelengths)
             for place, nm in enumerate(first.wavelengths):
                 candidates[f"{first.kind}, moving {nm:g} nm"] = (
                     first.kind,

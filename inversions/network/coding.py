@@ -7,6 +7,7 @@ import numpy as np
 from inversions.extras.error_parts import OF_PIXEL
 from inversions.flags import Flag
 from inversions.solvers.quantiles import REACH, SUFFIXES, interval, spread_of
+from rtcore.bands import BLUE_GREEN_RED, closest
 from rtcore.conditions import Conditions
 from rtcore.jit.types import Packed
 from rtcore.jit.vector import SINGLE
@@ -20,13 +21,13 @@ _FIRST_PART = _FIRST_FLAG + len(LEARNED_FLAGS)
 FIRST_INTERVAL = _FIRST_PART + len(PRODUCTS)
 
 _DARK = 0.001  # 1/sr; a band is seen as its logarithm above this, and as its value below it
-_CORE_NM, _FEWEST_BANDS, _LEAST_SHARE = (490, 560, 665), 4, 0.4
+_FEWEST_BANDS, _LEAST_SHARE = 4, 0.4
 _LEAST_MISFIT, _LEAST_RESIDUAL, _NARROWEST = 0.1, 1e-5, 1e-3  # each is added before a logarithm is taken
 _KEPT_BITS = np.uint32(0xFFFF0000), np.uint32(0x8000)  # eight: to 0.4 %, and maps of the results compress well
 
 
 def core_bands(wavelengths: Array) -> Array:
-    return np.unique(np.abs(wavelengths[:, None] - _CORE_NM).argmin(axis=0))
+    return np.unique(closest(wavelengths, BLUE_GREEN_RED))
 
 
 def is_enough(present: Array, wavelengths: Array) -> Array:

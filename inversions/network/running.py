@@ -19,6 +19,7 @@ from inversions.retrieval import ERROR_PARTS, Processor, Retrieval, is_too_wide
 from inversions.salinity import BySalinity
 from inversions.solvers.methods import Method
 from inversions.spectra import LARGEST_RRS, Spectra
+from rtcore.bands import closest
 from rtcore.conditions import Conditions
 from rtcore.document import checksum
 from rtcore.errors import InputError
@@ -57,7 +58,7 @@ class NetworkInversion:
         context = first.weights[inputs + noise] + first.weights[inputs + len(self._member.noises) + sensor]
         self._layers = Layers([Layer(first.weights[:inputs], first.biases + context), *others])
         self._wavelengths = network.bands[0, : network.wet, 0]
-        self._green = np.abs(self._wavelengths - 560).argmin()
+        self._green = closest(self._wavelengths, 560)
 
     def __call__(self, spectra: Spectra, threads: int | None = None, progress: Progress = silent) -> Retrieval:
         size = len(spectra)

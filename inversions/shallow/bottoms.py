@@ -10,6 +10,7 @@ from inversions.salinity import BySalinity
 from inversions.shallow.lone import LEAST_DEPTH
 from inversions.solvers.methods import Method
 from inversions.spectra import Spectra
+from rtcore.arithmetic import shares_of
 from rtcore.bands import Bands
 from rtcore.errors import InputError
 from rtcore.jit.threads import Progress, silent
@@ -42,9 +43,7 @@ class ByBottom(BySalinity):
         if not self.bed_names:
             return first
         parts = [first, *(each(spectra, threads) for each in self.by_bed[1:])]
-        logs = np.nan_to_num([part.values.pop(EVIDENCE) for part in parts], nan=0.0)
-        shares = np.exp(logs - logs.max(axis=0))
-        shares /= shares.sum(axis=0)
+        shares = shares_of(np.nan_to_num([part.values.pop(EVIDENCE) for part in parts], nan=0.0))
         best = shares.argmax(axis=0), np.arange(len(spectra))
         plausible, values = shares >= np.minimum(_PLAUSIBLE, shares[best]), {}
         for name in first.values:

@@ -9,6 +9,7 @@ import numpy as np
 from inversions.flags import Flag
 from inversions.retrieval import Processor, Retrieval
 from inversions.spectra import Spectra
+from rtcore.bands import BLUE_GREEN_RED, closest
 from rtcore.jit.threads import Progress, silent
 from rtcore.typing import Array
 
@@ -18,7 +19,7 @@ _LEAST_MISFIT, _BETTER = 1.2, 0.5  # as deep water, and the most of that which a
 
 
 def blue_green_red(spectra: Spectra) -> list[Array]:
-    return [spectra.rrs[:, np.abs(spectra.bands.wavelengths - nm).argmin()] for nm in (490, 560, 665)]
+    return [spectra.rrs[:, band] for band in closest(spectra.bands.wavelengths, BLUE_GREEN_RED)]
 
 
 class SecondLook:

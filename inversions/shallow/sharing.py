@@ -1,5 +1,6 @@
 """Pixels that share their water, from a survey of them to their results."""
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -45,6 +46,12 @@ class SharedWater:
         self._posterior = self._retrievers[0].posterior
         self.shoal = Shoal([each.posterior for each in self._retrievers])
         self._layout: Layout = over_bottoms(self._posterior.assumptions.bottom, len(self._retrievers))
+
+    def knowing(self, found: Survey) -> "SharedWater":
+        """The same, with what its `survey` found."""
+        other = copy(self)
+        other._found = found
+        return other
 
     @property
     def found(self) -> Survey:

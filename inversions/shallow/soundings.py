@@ -12,6 +12,7 @@ import numpy as np
 
 from inversions.empirical.regression import reach_of
 from inversions.solvers.quantiles import REACH
+from rtcore.arithmetic import shares_of
 from rtcore.typing import Array
 
 FEWEST_SOUNDINGS, MOST_SOUNDINGS = 3, 300
@@ -75,8 +76,8 @@ class Scale(NamedTuple):
         pulls, sureness = precisions @ wanted, np.diagonal(precisions, axis1=1, axis2=2)
         evidence = -0.5 * (pulls @ wanted + np.linalg.slogdet(covariances)[1])
         # Leaving a sounding out changes the evidence by its own predictive density, so it has no say in its weights.
-        without = _normalised(evidence[:, None] + 0.5 * (pulls**2 / sureness - np.log(sureness)))
-        misses, weights = (without * pulls / sureness).sum(axis=0), _normalised(evidence)
+        without = shares_of(evidence[:, None] + 0.5 * (pulls**2 / sureness - np.log(sureness)))
+        misses, weights = (without * pulls / sureness).sum(axis=0), shares_of(evidence)
         variances = weights @ choices[:, -2:]
         usual = np.sqrt(variances @ [np.ones(len(wanted)), guess.spread**2])
         reach = max(reach_of(misses / usual), REACH)
@@ -108,8 +109,3 @@ def _parts(features: Array, sounded: Array) -> list[Array]:
         np.exp(-0.5 * cdist(features, sounded, "sqeuclidean") / _ALIKE**2),
         nearness,
     ]
-
-
-def _normalised(logs: Array) -> Array:
-    weights = np.exp(logs - logs.max(axis=0))
-    return weights / weights.sum(axis=0)

@@ -13,23 +13,21 @@ from inversions.solvers.estimate import Estimate
 from inversions.solvers.marquardt import LOWEST_KD
 from inversions.solvers.node_weights import weigh_nodes
 from inversions.solvers.regions import Compression, Region, regions, searched_axes
+from inversions.solvers.table_bands import at_fitted_bands
 from lut.axes import BOTTOM, Axis
-from lut.table import LookupTable, read_values, recipe_of
-from rtcore.bands import Bands
+from lut.table import LookupTable, recipe_of
 from rtcore.conditions import Conditions
 from rtcore.errors import InputError
 from rtcore.jit.threads import chunks
 from rtcore.terms import INDEX, TERMS
 from rtcore.typing import Array
 from rtcore.water.attenuation import DEEP_BEYOND
-from rtcore.wording import abridged
 
 _MOST_REGIONS = 256  # for one row
 _NEGLIGIBLE = 14.5  # in cost above the best region's
 _LIGHTEST_TAILS = 6.0  # what is folded into the covariance acts far from linearly, so it is never taken as normal
 _CONSTANT = 1e-4  # a quantity that changes less across a region is left out of its sums
 _MOST_BYTES = 4e9
-_SAME_BAND_NM = 2.0
 
 
 class Outline(NamedTuple):
@@ -86,7 +84,7 @@ class TableSearch:
         if self._recipe.size > _MOST_BYTES:
             raise InputError(f"The table {self._name} is too large to search in memory. Build one under 4 GB.")
         self._compress, self._tails = Compression.of(posterior), min(posterior.optics.tails, _LIGHTEST_TAILS)
-        self._values = self._compress(_at_fitted_bands(table, posterior))
+        self._values = self._compress(at_fitted_bands(table, posterior))
         self._outline, self._lock = lru_cache(32)(self._build_outline), threading.Lock()
 
     def __call__(self, observations: Observations) -> Estimate:
@@ -279,39 +277,3 @@ def _covers(axis: Axis, component: Component) -> Array:
         return np.arange(len(axis))
     miss = sum(np.abs(values - TERMS[name].decode(component.mean[INDEX[name]])) for name, values in inputs.items())
     return np.array([np.argmin(miss)])
-
-
-def _at_fitted_bands(table: LookupTable, posterior: Posterior) -> Array:
-    """The table's values, (axes..., fitted bands). It may hold those, or the input's before merging."""
-    own, given = recipe_of(table).bands, posterior.input_bands.select(posterior.binning.used)
-    values = read_values(table, ())
-    if (
-        len(own) == len(posterior.bands)
-        and np.allclose(own.wavelengths, posterior.bands.wavelengths)
-        and own.sensor == posterior.bands.sensor
-    ):
-        return values
-    columns = np.zeros(len(posterior.input_bands), int)
-    columns[posterior.binning.used] = _match(own, given, table.path.name)
-    flat = values.reshape(-1, len(own))
-    parts = [posterior.binning.apply(flat[rows][:, columns]).T.astype(np.float32) for rows in chunks(len(flat), 20_000)]
-    return np.concatenate(parts).reshape(*values.shape[:-1], -1)
-
-
-def _match(own: Bands, given: Bands, name: str) -> Array:
-    """For each given band, the table's band with the same centre and about the same width."""
-    centres = np.array([band.centre for band in own])
-    nearest = np.array([np.abs(centres - band.centre).argmin() for band in given])
-    within = min(_SAME_BAND_NM, np.diff(np.sort(given.wavelengths)).min(initial=np.inf) / 2)
-    wrong = [
-        f"{band.wavelength:g}"
-        for band, index in zip(given, nearest, strict=True)
-        if abs(own[index].centre - band.centre) > within or abs(own[index].width - band.width) > max(16, band.width / 3)
-    ]
-    if wrong:
-        fix = f"--sensor {given.sensor}" if given.sensor else "these --wavelengths, or leave the table out"
-        raise InputError(
-            f"The table {name} ({own.sensor or 'no sensor'}) has no band like the input's at {abridged(wrong, 8)} nm "
-            f"({given.sensor or 'no sensor'}). Build one with {fix}."
-        )
-    return nearest

@@ -17,6 +17,7 @@ from rtcore.typing import Array
 from rtcore.wording import abridged
 
 MOST_BANDS = 10_000
+_LONGEST_NAME = 200  # the patterns would take very long over anything far longer
 BARE, BELOW_OR_ABOVE, UNSTATED, TOP_OF_ATMOSPHERE = "bare", "rrs", "reflectance", RHOT
 
 # Each family of names, in order of preference when a file has several.
@@ -73,7 +74,8 @@ def tidy(text: object) -> str:
 
 def split_unit(name: object) -> tuple[str, str]:
     """`Rrs_443 [1/sr]` gives `Rrs_443` and `1/sr`."""
-    text = tidy(name)
+    if len(text := tidy(name)) > _LONGEST_NAME:
+        return text[:_LONGEST_NAME] + "...", ""
     if remarked := _PANGAEA.fullmatch(text):  # RRS [1/sr] (at 443nm)
         has_band = not remarked["nm"] or re.search(r"\d{3}", remarked["name"])
         text = f"{remarked['name']}{'' if has_band else '_' + remarked['nm']} {remarked['unit']}"
@@ -98,7 +100,7 @@ def is_spread_of(name: object, value_name: object) -> bool:
 
 def parse(name: object, families: Mapping[str, str] = FAMILIES) -> Header | None:
     text, unit = split_unit(name)
-    if not _MAY_BE_BAND.search(text):
+    if len(text) > _LONGEST_NAME or not _MAY_BE_BAND.search(text):
         return None
     for family, pattern in families.items():
         before = f"(?P<first>{_SPREAD}{_GAP})?(?:{pattern}){_GAP}(?:(?P<middle>{_SPREAD}{_GAP})|{_CENTRE}{_GAP})?"

@@ -13,6 +13,7 @@ from rtcore.bands import Bands
 from rtcore.conditions import Conditions
 from rtcore.errors import InputError
 from rtcore.paths import PathLike
+from rtcore.spelling import flag
 from rtcore.typing import Array, Number
 
 
@@ -81,7 +82,9 @@ class Hints:
             )
         given = [*self.air, *(name for name in ("gains", "shared_air") if getattr(self, name))]
         if quantity != RHOT and given:
-            raise InputError(f"{given[0]} is for the top of the atmosphere, and this is {quantity}. Leave it out.")
+            raise InputError(
+                f"{flag(given[0])} is for the top of the atmosphere, and this is {quantity}. Leave it out."
+            )
 
     def conversion(self, quantity: str) -> Conversion:
         return Conversion(quantity, self.scale, self.offset)
@@ -101,4 +104,4 @@ class Hints:
     def refuse(self, names: tuple[str, ...], meant_for: str, kind: str) -> None:
         for name in names:
             if (value := getattr(self, name)) is not None and not (isinstance(value, tuple | list) and not value):
-                raise InputError(f"{name} is for {meant_for}, and this is {kind}. Leave it out.")
+                raise InputError(f"{flag(name)} is for {meant_for}, and this is {kind}. Leave it out.")

@@ -1,7 +1,5 @@
 """What every reader of top-of-atmosphere reflectance checks and states: its angles, its level and its gains."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from inversions.air.screening import darker_than_air
@@ -23,18 +21,6 @@ FROM_KEPT = (
     "This is the output of a joint correction, so the rhot that it kept is fitted again. To invert its Rrs as it "
     "stands, give --noise satellite."
 )
-
-
-def check_angles(known: Mapping[str, object]) -> None:
-    """`known` holds numbers, arrays or layers."""
-    view = known.get("view_zenith")
-    is_nadir = isinstance(view, float | int | np.ndarray) and not np.any(view)
-    if missing := [name for name in ANGLES[: 2 if is_nadir else 3] if name not in known]:
-        flags = ", ".join(f"--{name.replace('_', '-')}" for name in missing)
-        raise InputError(
-            f"At the top of the atmosphere the angles are needed, and it does not state them all. Give {flags}, in "
-            "degrees. A relative azimuth of 0 has the sun behind the sensor, and a view zenith of 0 needs none."
-        )
 
 
 def check_uncorrected(spectra: Spectra) -> None:

@@ -39,6 +39,7 @@ class Conversion(NamedTuple):
     scale: float = 1.0
     offset: float = 0.0
 
+    @np.errstate(invalid="ignore")
     def __call__(self, values: Array) -> Array:
         plain = (self.scale, self.offset) == (1, 0)
         return choose("quantity", self.quantity, QUANTITIES).to_rrs(

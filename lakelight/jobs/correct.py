@@ -23,6 +23,7 @@ from lakelight.support.signatures import spelt_out
 from lakelight.support.tasks import Scheduler
 from rtcore.errors import InputError, choose
 from rtcore.paths import PathLike
+from rtcore.spelling import flag
 
 
 @spelt_out
@@ -60,7 +61,7 @@ def correct(
     of_water = {"optics": optics, "depth": depth, "bottom": bottom, "fit_range": fit_range}
     of_joint = of_water | {"aot550": reading.get("aot550")}
     if unused := [name for name, value in of_joint.items() if value is not None and method != JOINT]:
-        raise InputError(f"{unused[0]} is for the method joint, and {method} does not use it. Leave it out.")
+        raise InputError(f"{flag(unused[0])} is for the method joint, and {method} does not use it. Leave it out.")
     if field is not None and method != EMPIRICAL_LINE:
         raise InputError(f"field is for the method {EMPIRICAL_LINE}. Choose that, or leave field out.")
     inversion, hints = plan(top=Top.NEEDED, shared_air=shared_air, atmosphere_lut=atmosphere_lut, **of_water, **reading)  # type: ignore[arg-type]

@@ -44,7 +44,7 @@ def fit_reflectance(
     check_outputs([output], optics, settings.get("phase"))
     check_suffix(output, "optics", ".toml")
     if not 0.05 <= max_u <= 0.8:
-        raise InputError(f"max_u is {max_u:g}; it must be from 0.05 to 0.8.")
+        raise InputError(f"--max-u is {max_u:g}; it must be from 0.05 to 0.8.")
     start, exact = load_optics(optics, correction=False), exact_settings(settings)
     conditions = Conditions(sun_zenith=sun_zenith, view_zenith=view_zenith).check()
     fitted, old = fit_two_term(exact, conditions, max_u, threads), start.physics

@@ -82,7 +82,7 @@ def forward(
     if not top_of_atmosphere:
         refuse_air(name for name, value in {**values, "atmosphere_lut": atmosphere_lut}.items() if value is not None)
         if "atmosphere" in extras:
-            raise InputError("The extra 'atmosphere' needs --top-of-atmosphere (top_of_atmosphere=True).")
+            raise InputError("The extra 'atmosphere' needs --top-of-atmosphere.")
     bands, chosen = (bands_in_air if top_of_atmosphere else target_bands)(sensor, wavelengths), load_optics(optics)
     above = AirModel(bands, open_air_table(atmosphere_lut)) if top_of_atmosphere else None
     with naming(waters):

@@ -56,7 +56,7 @@ def kd_profile(
     check_outputs([output], profile, reference)
     check_format(output)
     if not 0 <= min_r2 <= 1:
-        raise InputError(f"min_r2 is {min_r2:g}; it must be from 0 to 1.")
+        raise InputError(f"--min-r2 is {min_r2:g}; it must be from 0 to 1.")
     grid = parse_wavelengths(wavelengths)
     scans, columns = read_scans(profile, "profile", encoding)
     scans = scans.at(grid)

@@ -31,6 +31,7 @@ from rtcore.noise import Noise
 from rtcore.noise_format import FIELD, presets
 from rtcore.optics import Optics
 from rtcore.paths import PathLike
+from rtcore.spelling import flag
 
 _FEWEST_EXAMPLES, _MOST_EXAMPLES = 1000, 10_000_000
 
@@ -89,7 +90,7 @@ def _named(reading: TrainOptions) -> tuple[list[Bands], str]:
     if others := [
         name for name, value in reading.items() if value is not None and name not in ("sensor", "wavelengths")
     ]:
-        raise InputError(f"{others[0]} is for reading an input, and there is none. Leave it out.")
+        raise InputError(f"{flag(others[0])} is for reading an input, and there is none. Leave it out.")
     if sensor is None and wavelengths is None:
         raise InputError("Say which bands the network is for: give an input, a sensor or wavelengths.")
     if sensor is None or wavelengths is not None:

@@ -34,6 +34,7 @@ from lakelight.support.signatures import spelt_out
 from rtcore.errors import InputError
 from rtcore.optics import PRODUCTS
 from rtcore.paths import PathLike
+from rtcore.spelling import flag
 from rtcore.typing import Array
 
 
@@ -93,7 +94,7 @@ def validate(
     check_format(output)
     for name, value in {"types": types, "anchor": anchor or None}.items():
         if value is not None and not refit:
-            raise InputError(f"{name} applies to refitting. Add --refit, or leave {name} out.")
+            raise InputError(f"{flag(name)} applies to refitting. Add --refit, or leave it out.")
     lesson = Lesson(types, seed, anchor or {}).check()
     check_plot(plot)
     check_corrections(corrections := parse_names(correction))

@@ -81,17 +81,18 @@ def unasked(work: Work, spectra: Spectra) -> Work:
     return work.doing(replace(work.job, survey=found))
 
 
-def _surveyor(work: Work, sample: Spectra, found: Survey | None = None) -> SharedWater:
+def _surveyor(work: Work, sample: Spectra) -> SharedWater:
     job = replace(cast(Inversion, work.job), method=Method())
-    return SharedWater(job.lone_processor(sample.bands), sample.is_mostly_salt(), found)
+    return SharedWater(job.lone_processor(sample.bands), sample.is_mostly_salt())
 
 
 def _shared(work: Work, sample: Spectra, tiling: Tiling, sounded: Sounded | None) -> Work:
     if sounded and len(sounded[1]) < FEWEST_SOUNDINGS:
         raise InputError(f"{plural(len(sounded[1]), 'sounding')} can be used, and the scale needs {FEWEST_SOUNDINGS}.")
-    found = _surveyor(work, sample).survey(sample, tiling.side, tiling.shape)
+    surveyor = _surveyor(work, sample)
+    found = surveyor.survey(sample, tiling.side, tiling.shape)
     if isinstance(found, Survey):
-        shared = _surveyor(work, sample, found)
+        shared = surveyor.knowing(found)
         found = _with_scale(shared, *sounded) if sounded else _without_scale(shared)
     if isinstance(found, Verdict):
         unused = ", and the soundings are not used" if sounded else ""

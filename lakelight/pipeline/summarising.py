@@ -9,7 +9,7 @@ import numpy as np
 
 from inversions import lake_means
 from inversions.extras.error_parts import OF_PIXEL
-from inversions.flags import Flag
+from inversions.flags import NO_FAULT, Flag
 from inversions.lake_means import WITHIN_A_LAKE, MeanError
 from inversions.solvers.quantiles import SUFFIXES
 from lakelight.formats.attributes import OF_LAKES, ON_SCENE, variable_name
@@ -116,7 +116,7 @@ def _lake(
         inside = np.ones(flags.shape, bool) if in_shapes is None else in_shapes
         inside &= (flags != Flag.OUTSIDE_LAKES.value) | (not region.as_mapped)
         valid = inside & (flags & (_NO_RESULT.value | wanted.mask) == 0)
-        pixels, flagged = pixels + int(inside.sum()), flagged + int(np.count_nonzero(flags[valid]))
+        pixels, flagged = pixels + int(inside.sum()), flagged + int(np.count_nonzero(flags[valid] & ~NO_FAULT.value))
         chosen += [(part.window, valid)] if valid.any() else []
     count = sum(int(valid.sum()) for _, valid in chosen)
     row: dict[str, object] = {"valid_pixels": count, "valid_share": region.share * count / max(pixels, 1)}

@@ -7,7 +7,7 @@ from matplotlib import colormaps, colors, ticker
 from matplotlib.cm import ScalarMappable
 from matplotlib.transforms import Affine2D
 
-from inversions.flags import Flag, bits_of
+from inversions.flags import NO_FAULT, Flag, bits_of
 from lakelight.formats.places.lakes import METRES_PER_DEGREE
 from lakelight.formats.scenes.acquisition import TIME
 from lakelight.formats.scenes.maps import MapsLike, overview
@@ -17,7 +17,7 @@ from rtcore.errors import InputError, choose
 from rtcore.typing import Array
 
 # These say that a result is vague or over a bottom, which its interval already allows for.
-_HARMLESS = Flag.MOSTLY_PRIOR | Flag.MOSTLY_RESIDUAL | Flag.BOTTOM_VISIBLE | Flag.BOTTOM_UNSEEN
+_HARMLESS = NO_FAULT | Flag.MOSTLY_PRIOR | Flag.MOSTLY_RESIDUAL | Flag.BOTTOM_UNSEEN
 _ARROWS = {(False, False): "neither", (True, False): "min", (False, True): "max", (True, True): "both"}
 _GREY = "#B8B8B8"
 _NARROWEST_WIDTHS = 2.0  # the least factor that the scale of an interval's width spans

@@ -61,7 +61,7 @@ def describe_air(sheet: SheetLike | None, values: Mapping[str, Number]) -> Descr
 def refuse_air(given: Iterable[str]) -> None:
     """For a job that ends at the water's surface."""
     if names := [name for name in given if name in (*AIR_ARGUMENTS, "atmosphere_lut")]:
-        raise InputError(f"{names[0]} only matters above the air. Add --top-of-atmosphere (top_of_atmosphere=True).")
+        raise InputError(f"{names[0]} only matters above the air. Add --top-of-atmosphere.")
 
 
 def bands_in_air(sensor: PathLike | None, wavelengths: Wavelengths | None) -> Bands:

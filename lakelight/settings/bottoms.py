@@ -64,7 +64,7 @@ def canopy_terms(height: float | str | None) -> dict[str, float]:
         check(CANOPY, float(height))
     except (TypeError, ValueError):
         raise InputError(
-            f"canopy_height is {height!r}. Give it in m, zero or more, or as 'fit' to retrieve it."
+            f"--canopy-height is {height!r}. Give it in m, zero or more, or as 'fit' to retrieve it."
         ) from None
     return {CANOPY: float(height)}
 

@@ -12,7 +12,8 @@ from inversions.spectra import Spectra
 from lakelight.formats.sheets.field_rrs import field_rrs
 from lakelight.formats.sheets.sheet import Sheet
 from lakelight.formats.summary import Summary
-from lakelight.settings.method import Inversion, say_what_weather_is_assumed
+from lakelight.settings.method import Inversion
+from lakelight.settings.summaries import say_what_weather_is_assumed
 from lakelight.support.messages import listed, log, plural
 from rtcore.bands import Bands
 from rtcore.errors import InputError

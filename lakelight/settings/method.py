@@ -7,11 +7,10 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from inversions.air.joint import JointPosterior, posterior_for
+from inversions.air.joint import posterior_for
 from inversions.calibration import cross_validation
 from inversions.calibration.fitting import Lesson
 from inversions.calibration.matchups import Matchups
-from inversions.flags import Flag
 from inversions.network.running import as_asked
 from inversions.network.stored import Network
 from inversions.posterior.binning import FIT_RANGE
@@ -23,27 +22,27 @@ from inversions.shallow.doubts import SecondLook
 from inversions.shallow.sharing import SharedWater
 from inversions.shallow.surveying import Survey
 from inversions.solvers.methods import Method
-from inversions.spectra import Overhead, Spectra
+from inversions.spectra import Spectra
 from lakelight.formats.hints import Hints, Top
 from lakelight.formats.places.soundings import SoundingsLike, identity_of
 from lakelight.formats.quantities import RHOT, Conversion
 from lakelight.formats.scale_advice import advice_on_fit
 from lakelight.formats.summary import Summary
+from lakelight.settings import summaries
 from lakelight.settings.bottoms import UNVALIDATED_CANOPY, Bottom, canopy_terms, with_bottoms
 from lakelight.settings.noise import NoiseChoice, NoiseLike
 from lakelight.settings.optics import OpticsLike, load_optics
 from lakelight.settings.readers import AirOptions, SpectraOptions, hints_from
 from lakelight.support.files import existing, fingerprint_of, naming
-from lakelight.support.messages import listed, log, plural, progress
+from lakelight.support.messages import log, progress
 from lakelight.support.parsing import parse_range
 from lut.table import LookupTable, recipe_of
 from rtcore.bands import Bands
-from rtcore.conditions import Conditions
 from rtcore.document import checksum
 from rtcore.errors import InputError
 from rtcore.jit.cache import short_digest
 from rtcore.noise_format import ANY_PROCESSOR, FIELD, presets
-from rtcore.optics import SALT_FROM, Optics
+from rtcore.optics import Optics
 from rtcore.optics_format import to_document
 from rtcore.paths import PathLike
 from rtcore.terms import CANOPY
@@ -107,12 +106,14 @@ class Inversion:
         preset = ANY_PROCESSOR if self.sharing and preset == FIELD else preset
         suited = self._at_top(is_image) if preset == RHOT else replace(self, noise=self.noise._replace(usual=preset))
         if preset != RHOT and self.air_table is not None:
-            raise InputError("atmosphere_lut is for the top of the atmosphere, and this is corrected. Leave it out.")
+            raise InputError("--atmosphere-lut is for Level 1 data, and this is corrected. Leave it out.")
         return replace(suited, extras=extras).with_optics(self.assumptions.optics)
 
     def _at_top(self, is_image: bool) -> "Inversion":
         if self.noise.given not in (None, RHOT):
-            raise InputError("noise is for corrected spectra. The top of the atmosphere has its own, so leave it out.")
+            raise InputError(
+                "--noise is for corrected spectra. The top of the atmosphere has its own, so leave it out."
+            )
         if self.sharing:
             raise InputError(
                 "Pixels can share their water only once they are corrected. Run 'lakelight correct', and invert its "
@@ -165,72 +166,20 @@ class Inversion:
         return {name: value for name, value in found.items() if value}
 
     def say_what_is_assumed(self, spectra: Spectra, conversion: Conversion) -> None:
-        if spectra.air is None:
-            self.noise.say(spectra, conversion, self.assumptions.optics)
-        else:
-            _say_what_air_is_assumed(spectra.air, self.assumptions.optics)
-        if self.assumptions.optics.salt is None:
-            return
-        if (salt := spectra.is_salt()).any():
-            log.info(f"Priors for salt water, from {SALT_FROM:g} PSU, are used for {salt.mean():.0%} of the spectra.")
-        elif np.ndim(spectra.conditions.salinity) == 0 and spectra.conditions.salinity == 0:
-            log.info("Fresh water is assumed. For an estuary or a coast give the salinity, which chooses the priors.")
+        summaries.say_what_is_assumed(self.assumptions.optics, self.noise, spectra, conversion)
 
     def summarise(self, summary: Summary) -> None:
-        sample, conversion, count, noun, raised, seconds = summary
-        posterior = posterior_for(sample.bands, self.assumptions.for_water(sample.is_mostly_salt()))
-        given, used = posterior.input_bands, posterior.input_bands.wavelengths[posterior.binning.used]
-        binned = f", merged into {len(posterior.bands)}" if len(posterior.bands) < len(used) else ""
-        sensor = f", as {given.sensor}" if given.sensor else ""
-        is_joint = isinstance(posterior, JointPosterior)
-        beside = "the atmosphere" if is_joint else f"{self.noise.settings(posterior.optics)['noise']} noise"
-        optics = posterior.optics.name
-        log.info(f"Inverted {plural(count, noun)} in {seconds:.1f} s, with the optics '{optics}' and {beside}.")
-        of_black = posterior if isinstance(posterior, JointPosterior) else posterior.residual
-        shortwave = sum(map(len, of_black.shortwave.windows)) if of_black else 0
-        more = f", and {shortwave} past 1,100 nm for the {'air' if is_joint else 'residual'}" if shortwave else ""
-        log.info(f"Bands used: {len(used)} of {len(given)}, {used.min():g}-{used.max():g} nm{binned}{sensor}{more}.")
-        usual = [
-            f"{name.replace('_', ' ')} {value:g}"
-            for (name, value), given in zip(Conditions()._asdict().items(), sample.conditions, strict=True)
-            if np.ndim(given) == 0 and given == value and not (is_joint and name.endswith("zenith"))
-        ]
-        if usual := usual if self.method.shallow else [*usual, "deep water"]:
-            log.info(f"Taken as usual: {', '.join(usual)}.")
-        self.say_what_is_assumed(sample, conversion)
+        sample, assumptions = summary.sample, self.assumptions
+        posterior = posterior_for(sample.bands, assumptions.for_water(sample.is_mostly_salt()))
+        summaries.say_what_was_fitted(posterior, self.noise, summary, self.method.shallow)
+        self.say_what_is_assumed(sample, summary.conversion)
         if "phycocyanin" in self.extras:
             log.warning("Phycocyanin is unvalidated: it has not been compared with lab values.")
-        if self.assumptions.fit_canopy or CANOPY in self.assumptions.bottom:
+        if assumptions.fit_canopy or CANOPY in assumptions.bottom:
             log.warning(UNVALIDATED_CANOPY)
-        log.info(f"Flags: {listed(raised)}.")
-        if not self.survey and (doubted := raised.get(Flag.MAYBE_BOTTOM.label, 0)):
-            log.info(f"A bottom explains {doubted:,} far better than deep water. To retrieve it, give --depth fit.")
-        if self.method.name == "network":
-            handed = raised.get(Flag.BY_LEAST_SQUARES.label, 0)
-            log.info(f"The network handed {handed / max(count, 1):.1%} of them to least squares.")
-            if handed > count / 2:
-                alone = ", or with air of its own. For rows of one scene give --shared-air" if is_joint else ""
-                which = "any with a depth, stated uncertainties or too few bands"
-                log.warning(f"That is most. It hands over {which}{alone}.")
-        if (alien := raised.get(Flag.UNKNOWN_WATER.label, 0)) > count / 2:
-            log.warning(f"No water type fits {alien:,} of {plural(count, noun)}. Those results mean little.")
-        if not is_joint and not self.survey and (better := likelier_scale(posterior, sample)):
-            log.warning(advice_on_fit(better, conversion))
-
-
-def say_what_weather_is_assumed(air: Overhead) -> None:
-    if not {"pressure", "elevation"} & set(air.known):
-        log.info("The lake is taken to lie within some 300 m of sea level. For a higher one give --elevation.")
-    if unknown := [name.replace("_", " ") for name in ("ozone", "water_vapour", "wind") if name not in air.known]:
-        log.info(f"Not stated, so taken as usual with a wide error: {', '.join(unknown)}.")
-
-
-def _say_what_air_is_assumed(air: Overhead, optics: Optics) -> None:
-    say_what_weather_is_assumed(air)
-    if "aot550" in air.known:
-        log.info("The given aot550 is taken as measured, to within a tenth of itself plus 0.02.")
-    if optics.noise:
-        log.warning(f"The optics '{optics.name}' were calibrated on corrected pixels, so the results may be biased.")
+        summaries.say_flags(summary, self.method.name == "network", self.survey is not None)
+        if not (assumptions.sky or self.survey) and (better := likelier_scale(posterior, sample)):
+            log.warning(advice_on_fit(better, summary.conversion))
 
 
 def plan(
@@ -267,7 +216,7 @@ def plan(
     fit_depth = isinstance(depth, str) and depth == "fit"
     chosen, cover, beds = with_bottoms(load_optics(optics), bottom, canopy_height is not None)
     if canopy_height is not None and (solver.name == "lut" or cover.get("plant_cover") == 0):
-        raise InputError("canopy_height needs a bottom with plants, and a method other than lut. Leave it out.")
+        raise InputError("--canopy-height needs a bottom with plants, and a method other than lut. Leave it out.")
     span = FIT_RANGE if fit_range is None else parse_range(fit_range)
     choice = NoiseChoice.of(noise)
     fixed, fit_canopy = cover | canopy_terms(canopy_height), canopy_height == "fit"
@@ -287,11 +236,13 @@ def _network(path: PathLike | None) -> Network | None:
 def _check_sharing(depth: Number, method: str, canopy_height: float | str | None) -> str:
     """The depth that shared water implies."""
     if not (depth is None or (isinstance(depth, str) and depth == "fit")):
-        raise InputError("shared_water retrieves the depth. Give the depth as 'fit', and any known ones as soundings.")
+        raise InputError(
+            "--shared-water retrieves the depth. Give the depth as 'fit', and any known ones as soundings."
+        )
     if method not in ("lsq", "global"):
-        raise InputError(f"shared_water has a solver of its own, so the method {method} has no use. Leave it out.")
+        raise InputError(f"--shared-water has a solver of its own, so the method {method} has no use. Leave it out.")
     if canopy_height == "fit":
-        raise InputError("Shared water cannot tell the plants' height from the depth. Give canopy_height in m.")
+        raise InputError("Shared water cannot tell the plants' height from the depth. Give --canopy-height in m.")
     return "fit"
 
 

@@ -20,6 +20,7 @@ from lakelight.support.parsing import parse_names, parse_pairs
 from rtcore.conditions import Conditions
 from rtcore.errors import InputError, choose
 from rtcore.paths import PathLike
+from rtcore.spelling import flag
 
 _USUAL_BUFFER = 30.0  # m
 
@@ -136,7 +137,7 @@ def hints_from(options: Mapping[str, object], top: Top = Top.REFUSED) -> Hints:
     if "lakes" in given:
         given["lakes"] = Lakes.read(given["lakes"], given.pop("buffer", _USUAL_BUFFER), given.pop("crs", None))
     for name in {"buffer", "crs"} & set(given):
-        raise InputError(f"{name} applies to lakes. Give --lakes too, or leave {name} out.")
+        raise InputError(f"{flag(name)} applies to lakes. Give --lakes too, or leave it out.")
     if "gains" in given:
         choose("set of gains", given["gains"], GAINS)
     if {"pressure", "elevation"} <= set(given):

@@ -1,6 +1,7 @@
 """Paths in and out: errors that name the file, and writes that never leave half a file."""
 
 import hashlib
+import os
 import shutil
 import sys
 import tempfile
@@ -45,7 +46,7 @@ def naming(source: object) -> Iterator[None]:
     except InputError as error:
         if name is None or str(error).startswith(name):
             raise
-        raise type(error)(f"{name}: {error}") from None
+        raise type(error)(f"{name}: {error.args[0]}") from None
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
@@ -134,7 +135,7 @@ def beside(document: Path, name: str) -> PathLike:
 def looks_like_file(name: object) -> bool:
     if not isinstance(name, str):
         return is_path(name)
-    return Path(name).is_file() or Path(name).suffix[1:].isalpha() or "/" in name
+    return Path(name).is_file() or Path(name).suffix[1:].isalpha() or any(mark in name for mark in ("/", os.sep))
 
 
 def first_bytes(path: Path, count: int) -> bytes:

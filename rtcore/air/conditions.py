@@ -7,7 +7,8 @@ import numpy as np
 
 from rtcore.air.molecules import SEA_LEVEL, pressure_at
 from rtcore.errors import InputError
-from rtcore.terms import refuse_invalid
+from rtcore.spelling import flag
+from rtcore.terms import refuse_invalid, refuse_outside
 from rtcore.typing import Number
 
 AIR_LIMITS = {
@@ -57,14 +58,8 @@ class Air(NamedTuple):
                 raise InputError(f"Give {pair[0]} or {pair[1]}, not both.")
         if "elevation" in values:
             values["pressure"] = pressure_at(values.pop("elevation"))
-        if not np.any(values.get("view_zenith", True)):
-            values.setdefault("relative_azimuth", 0.0)  # straight down, it changes nothing
-        if missing := [name for name in ANGLES if name not in values]:
-            raise InputError(
-                f"The top of the atmosphere needs {', '.join(missing)}, in degrees. A relative_azimuth of 0 has "
-                "the sun behind the sensor, and a view_zenith of 0 needs none."
-            )
-        return cls(**values | {"relative_azimuth": folded(values["relative_azimuth"])})
+        check_angles(values)
+        return cls(**values | {"relative_azimuth": folded(values.get("relative_azimuth", 0.0))})
 
     @property
     def rows(self) -> int:
@@ -89,7 +84,18 @@ def folded(azimuth: Number) -> Number:
 
 
 def check_air(name: str, value: Number) -> None:
-    values, (low, high, unit) = np.atleast_1d(np.asarray(value, float)), AIR_LIMITS[name]
     if name == "sun_zenith":
+        values = np.atleast_1d(np.asarray(value, float))
         refuse_invalid(name, values, ~(values >= 90), "under 90 degrees: this sun is below the horizon")
-    refuse_invalid(name, values, (values >= low) & (values <= high), f"between {low:g} and {high:g} {unit}".strip())
+    refuse_outside(name, value, AIR_LIMITS[name])
+
+
+def check_angles(known: Mapping[str, object]) -> None:
+    """`known` holds numbers, arrays or layers. No angle is assumed, but straight down the azimuth changes nothing."""
+    view = known.get("view_zenith")
+    is_nadir = isinstance(view, float | int | np.number | np.ndarray) and not np.any(view)
+    if missing := [name for name in ANGLES[: 2 if is_nadir else 3] if name not in known]:
+        raise InputError(
+            f"The top of the atmosphere needs the angles. Give {', '.join(map(flag, missing))}, in degrees. A relative "
+            "azimuth of 0 has the sun behind the sensor, and a view zenith of 0 needs none."
+        )

@@ -63,7 +63,8 @@ class AirTable:
         """A value off the axis is refused."""
         points, (low, high) = np.ravel(np.asarray(value, float)), self.axes[name][[0, -1]]
         span = f"{low:g}" if low == high else f"from {low:g} to {high:g}"
-        wanted = f"{f'{span} {UNITS[name]}'.strip()}, as the atmosphere's table is. Build another with 'lut build'"
+        advice = "Build another with 'lakelight lut build --atmosphere'"
+        wanted = f"{f'{span} {UNITS[name]}'.strip()}, as the atmosphere's table is. {advice}"
         refuse_invalid(called or name, points, (points >= low - 1e-9) & (points <= high + 1e-9), wanted)
         return self.interpolators[name].at(points)
 

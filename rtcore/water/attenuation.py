@@ -13,18 +13,10 @@ DEEP_BEYOND = 2.5  # attenuation lengths
 PAR_WAVELENGTHS = tuple(float(nm) for nm in range(405, 700, 10))
 
 
-def kd_lee_2005(iops: Iops, sun_zenith: Number) -> Number:
-    """Kd from the sun's zenith angle in air, in degrees (Lee et al. 2005)."""
-    return _kd(iops.a, 4.18 * iops.bb, sun_zenith)
-
-
 def kd_lee_2013(iops: Iops, sun_zenith: Number) -> Number:
-    """The same with molecular scattering set apart (Lee et al. 2013). This is the one the model uses."""
-    return _kd(iops.a, 4.259 * (iops.bb - 0.265 * iops.bbw), sun_zenith)
-
-
-def _kd(a: Number, scattering: Number, sun_zenith: Number) -> Number:
-    return (1 + 0.005 * sun_zenith) * a + (1 - 0.52 * np.exp(-10.8 * a)) * scattering
+    """Kd from the sun's zenith angle in air, in degrees (Lee et al. 2013)."""
+    scattering = 4.259 * (iops.bb - 0.265 * iops.bbw)
+    return (1 + 0.005 * sun_zenith) * iops.a + (1 - 0.52 * np.exp(-10.8 * iops.a)) * scattering
 
 
 def secchi_lee_2015(kd: Number, rrs_above: Number) -> Number:

@@ -11,7 +11,7 @@ from inversions.air.screening import obscured
 from inversions.spectra import Overhead, Spectra
 from lakelight.formats import band_names
 from lakelight.formats.hints import Hints, Top
-from lakelight.formats.level1 import FROM_KEPT, WITH_GAINS, check_angles, gains_for
+from lakelight.formats.level1 import FROM_KEPT, WITH_GAINS, gains_for
 from lakelight.formats.quantities import RHOT, Conversion
 from lakelight.formats.scale_advice import check_scale
 from lakelight.formats.scenes.layers import Layer
@@ -20,6 +20,7 @@ from lakelight.formats.scenes.producers.product import FlagBits, Product
 from lakelight.formats.scenes.spectral_tests import looks_like_land
 from lakelight.support.messages import log
 from rtcore import sensors
+from rtcore.air.conditions import check_angles
 from rtcore.bands import Band, Bands
 from rtcore.conditions import Conditions
 from rtcore.errors import InputError, choose

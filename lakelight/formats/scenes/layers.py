@@ -108,6 +108,7 @@ class Layer:
     def values(self, window: Window, dtype: DTypeLike = np.float32) -> Array:
         return self.unpack(self.raw(window), dtype)
 
+    @np.errstate(all="ignore")  # a wrong byte order gives any numbers, which the check of the scale then refuses
     def unpack(self, raw: Array, dtype: DTypeLike = np.float32) -> Array:
         """The stored numbers, scaled, and with NaN for fill."""
         attrs = self.attrs

@@ -58,7 +58,7 @@ def open_maps(source: PathLike) -> Iterator[Container]:
             path = existing(source)
             container = open_container(path) if path.suffix.lower() in MAP_SUFFIXES else Container(path)
             if container.attrs.get("format") != MAPS[0] or "flags" not in container.layers:
-                raise InputError("These are not lakelight's maps. Make some first: lakelight invert SCENE -o maps.nc")
+                raise InputError("These are not lakelight's maps. Make some first, with 'lakelight invert'.")
             check_format({"format": MAPS[0], "version": int(container.attrs.get("version", 1))}, *MAPS)
             if path.suffix.lower() != ".nc" and not container.grid.is_map:
                 container.grid = _from_control_points(container)

@@ -84,6 +84,7 @@ def _angles(tile: Path, container: Container, footprints: Layer | None) -> dict[
     return dict(zip(("SZA", "SAA", "VZA", "VAA"), [*layers(sun), *seen], strict=True))
 
 
+@np.errstate(invalid="ignore")
 def _mean_direction(elements: Iterable[ElementTree.Element]) -> Array:
     """The zenith and the azimuth (2, rows, columns) of several grids. A node that none has takes its nearest's."""
     from scipy.ndimage import distance_transform_edt

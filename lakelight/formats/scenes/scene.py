@@ -114,8 +114,13 @@ def open_scene(source: PathLike, hints: Hints, check: bool = True) -> Iterator[S
 
 
 def _scene(path: Path, hints: Hints) -> Scene:
-    container = open_container(path)
-    product = identify(container, hints.band_map)
+    try:
+        container = open_container(path)
+        product = identify(container, hints.band_map)
+    except InputError:
+        raise
+    except (ValueError, KeyError, ZeroDivisionError) as error:
+        raise InputError(f"An entry in its header is missing or damaged ({error}). Copy it again.") from None
     given = {
         name: _number_or_layer(name, value, container.layers, container.grid) for name, value in hints.known.items()
     }

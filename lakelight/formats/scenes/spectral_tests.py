@@ -3,6 +3,7 @@
 import numpy as np
 
 from inversions.spectra import Spectra
+from rtcore.bands import closest
 from rtcore.typing import Array
 
 
@@ -20,5 +21,5 @@ def looks_uncorrected(spectra: Spectra) -> bool:
     at = spectra.bands.wavelengths
     if not len(spectra) or at.min() > 500 or at.max() < 640:
         return False
-    blue, green, red = (np.pi * spectra.rrs[:, np.abs(at - nm).argmin()] for nm in (443, 560, 665))
+    blue, green, red = np.pi * spectra.rrs[:, closest(at, (443, 560, 665))].T
     return bool(np.mean((blue > 0.07) & (blue > 1.1 * green) & (green > red) & (red > 0.025)) > 0.5)

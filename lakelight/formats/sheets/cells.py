@@ -24,6 +24,7 @@ SheetLike: TypeAlias = PathLike | pd.DataFrame | Mapping[str, object] | ArrayLik
 """A sheet's file, a frame, a dictionary of columns, or where spectra are meant a plain array of them."""
 
 _SENTINELS = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -32767.0, -32768.0)
+_LONGEST_LABEL = 200
 _STATION = re.compile(r"(?i)(station|site|sample)([\W_]*(id|name|code|no))?|name|id|站点|点位")
 _COMMA = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # the mark may be decimal, or may group thousands
@@ -81,7 +82,8 @@ def only_column(found: list[str], name: str, fix: str) -> str | None:
 
 
 def labels(cells: pd.Series) -> Array:
-    return np.array([str(cell).strip() for cell in cells], str)
+    """Each takes the room of the longest, so they are cut short."""
+    return np.array([str(cell).strip()[:_LONGEST_LABEL] for cell in cells], str)
 
 
 def row_names(columns: pd.DataFrame) -> Array:

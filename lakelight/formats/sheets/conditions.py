@@ -12,8 +12,9 @@ from lakelight.formats.hints import Hints
 from lakelight.formats.sheets.cells import column, numbers, only_column
 from lakelight.support.messages import log, plural
 from rtcore.air.conditions import AIR_LIMITS
-from rtcore.conditions import LIMITS, Conditions, within_limits
+from rtcore.conditions import LIMITS, Conditions
 from rtcore.errors import InputError, choose
+from rtcore.terms import refuse_outside
 from rtcore.typing import Array, Number
 
 METRES = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
@@ -76,11 +77,17 @@ def depth_of(columns: pd.DataFrame, hints: Hints) -> Number:
 def conditions_of(columns: pd.DataFrame, hints: Hints) -> dict[str, Number]:
     """Those of the water's `Conditions` that are stated."""
     known = stated(columns, {name: getattr(hints, name) for name in Conditions._fields})
-    for name, value in known.items():
-        values = np.atleast_1d(value)
-        if np.isfinite(values).any() and not within_limits(name, values).any():  # a wrong unit, not a bad row
-            Conditions(**{name: values[np.isfinite(values)][0]}).check()
+    refuse_wrong_units(known, LIMITS)
     return known
+
+
+def refuse_wrong_units(known: Mapping[str, Number], limits: Mapping[str, tuple[float, float, str]]) -> None:
+    """One impossible value only flags its row. If a condition has no possible one, its unit is wrong."""
+    for name in (name for name in known if name in limits):
+        values, (low, high, _) = np.atleast_1d(known[name]), limits[name]
+        values = values[np.isfinite(values)]
+        if not ((values >= low) & (values <= high)).any():
+            refuse_outside(name, values[:1], limits[name])
 
 
 def stated(columns: pd.DataFrame, given: Mapping[str, Number]) -> dict[str, Number]:

@@ -100,7 +100,7 @@ def _trimmed(row: Row) -> Row:
 
 
 def _is_number(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", tidy(cell)))
+    return bool(re.fullmatch(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?", tidy(cell)))
 
 
 def _is_nanometres(cell: str) -> bool:

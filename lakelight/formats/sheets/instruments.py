@@ -38,6 +38,7 @@ def is_asd(data: bytes) -> bool:
     return bool(re.match(rb"ASD|asd|as[2-9]", data)) and len(data) > _ASD_HEADER_BYTES and b"\0" in data[3:190]
 
 
+@np.errstate(all="ignore")  # damaged numbers are flagged later
 def from_asd(data: bytes, name: str) -> Plain:
     """A binary file. Since version 2 it holds the target's and the panel's counts, and reflectance is their ratio."""
     kind, (first, step), number = data[186], struct.unpack_from("<2f", data, 191), _ASD_NUMBERS.get(data[199])

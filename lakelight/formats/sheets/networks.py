@@ -5,13 +5,15 @@ import re
 import numpy as np
 import pandas as pd
 
-from lakelight.formats.sheets.cells import labels, matrix, numbers
+from lakelight.formats.band_names import MOST_BANDS
+from lakelight.formats.sheets.cells import matrix, numbers
 from lakelight.support.messages import log
+from rtcore.errors import InputError
 
 _NORMALISED_RADIANCE = re.compile(r"Lwn\[(\d+)nm\]")
 _BY_BAND = re.compile(r"(.+?)(?:\[\d+nm\]|\(um\)_\d+(?:nm)?)")
 _GRID = re.compile(
-    r"\[?(?P<unit>.*?) for wavelength \[(?P<first>\d+)\.\.(?P<last>\d+)\]? in (?P<step>[\d.]+) ?nm steps\]?"
+    r"\[?(?P<unit>.*?) for wavelength \[(?P<first>\d+)\.\.(?P<last>\d+)\]? in (?P<step>\d+(?:\.\d*)?) ?nm steps\]?"
 )
 _SUNLIGHT = {340: 97.9, 380: 108.7, 400: 153.8, 412: 171.2, 440: 183.5, 443: 188.8, 490: 193.4, 500: 194.3, 510: 192.6}
 _SUNLIGHT |= {
@@ -60,10 +62,13 @@ def _from_aeronet(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _from_lists(frame: pd.DataFrame, name: str, grid: re.Match[str]) -> pd.DataFrame:
     """WISPcloud has a whole spectrum in each cell, and its wavelengths in the row of units."""
-    at = np.arange(float(grid["first"]), float(grid["last"]) + 1e-6, float(grid["step"]))
+    first, last, step = (float(grid[part]) for part in ("first", "last", "step"))
+    if not 0 < last - first < step * MOST_BANDS:
+        raise InputError(f"The row of units gives no usable wavelengths for '{name}'. Export the file again.")
+    at = np.arange(first, last + 1e-6, step)
     values = np.full((len(frame), len(at)), np.nan)
-    for row, cell in enumerate(labels(frame[name])):
-        cells = cell.strip("[]{}").split(",")
+    for row, cell in enumerate(frame[name]):
+        cells = str(cell).strip().strip("[]{}").split(",")
         if len(cells) == len(at):
             values[row] = numbers(pd.Series(cells, name=name, dtype=object), unreadable=np.inf)
         elif len(cells) > 1:  # a spectrum of another length cannot be placed, so it is flagged

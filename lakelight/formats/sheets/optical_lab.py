@@ -8,6 +8,7 @@ import pandas as pd
 from lakelight.formats.band_names import split_unit
 from lakelight.formats.sheets.cells import numbers
 from lakelight.support.messages import log
+from rtcore.bands import closest
 from rtcore.typing import Array
 from rtcore.wording import abridged
 
@@ -44,7 +45,7 @@ def optical_values(columns: pd.DataFrame) -> dict[tuple[str, float], Array]:
     for name, spectrum in found.items():
         at = np.array(sorted(spectrum))
         if len(at) > _MOST:
-            at = np.unique(at[np.abs(at[:, None] - _USUAL).argmin(axis=0)])
+            at = np.unique(at[closest(at, _USUAL)])
         log.info(f"Measured {name}: read in 1/m at {abridged([f'{each:g}' for each in at], _MOST)} nm.")
         chosen |= {(name, float(each)): spectrum[each] for each in at}
     return chosen

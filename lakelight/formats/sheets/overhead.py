@@ -8,10 +8,9 @@ import pandas as pd
 from inversions.corrections.correcting import GIVEN_AOT
 from inversions.spectra import AT_SEA_LEVEL, KNOWABLE, Overhead
 from lakelight.formats.hints import Hints
-from lakelight.formats.level1 import check_angles
-from lakelight.formats.sheets.conditions import stated
+from lakelight.formats.sheets.conditions import refuse_wrong_units, stated
 from lakelight.formats.sheets.origin import correction_of
-from rtcore.air.conditions import AIR_LIMITS, check_air, folded
+from rtcore.air.conditions import AIR_LIMITS, check_angles, folded
 from rtcore.typing import Number
 
 
@@ -29,9 +28,5 @@ def overhead_of(columns: pd.DataFrame, hints: Hints, conditions: Mapping[str, Nu
             with np.errstate(invalid="ignore"):
                 known["relative_azimuth"] = folded(np.subtract(*azimuths.values()))
     check_angles({**conditions, **known})
-    for name in set(AIR_LIMITS) & {*conditions, *known}:
-        values = np.atleast_1d({**conditions, **known}[name])
-        values, (low, high, _) = values[np.isfinite(values)], AIR_LIMITS[name]
-        if len(values) and not ((values >= low) & (values <= high)).any():  # a wrong unit, not a bad row
-            check_air(name, values[0])
+    refuse_wrong_units(known, AIR_LIMITS)
     return Overhead(known)
