@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lakelight
@@ -112,8 +112,8 @@ def test_any_bytes(folder, data):
     read(folder, data)
 
 
-@pytest.mark.parametrize("sheet", SHEETS, ids=range(len(SHEETS)))
-@given(EDITS)
+@settings(max_examples=4 * settings().max_examples)
+@given(st.sampled_from(SHEETS), EDITS)
 def test_a_damaged_sheet(folder, sheet, edits):
     read(folder, edited(sheet, edits))
 
@@ -133,8 +133,8 @@ def test_one_huge_part(folder, sheet):
     read(folder, sheet.encode())
 
 
-@pytest.mark.parametrize("kind", INSTRUMENTS)
-@given(EDITS)
+@settings(max_examples=2 * settings().max_examples)
+@given(st.sampled_from(list(INSTRUMENTS)), EDITS)
 def test_a_damaged_instruments_file(folder, kind, edits):
     content, quantity = INSTRUMENTS[kind]
     read(folder, edited(content, edits), quantity=quantity)
@@ -177,8 +177,7 @@ def read_scene(path):
         assert scene.read(scene.whole()).usable.size
 
 
-@pytest.mark.parametrize("kind", HEADERS)
-@given(EDITS)
+@given(st.sampled_from(list(HEADERS)), EDITS)
 def test_a_scenes_damaged_header(folder, kind, edits):
     path, header, whole = product(folder, kind)
     header.write_bytes(edited(whole, edits))

@@ -194,7 +194,7 @@ def test_wrong_coordinates_are_named(tmp_path, grid):
 
 def test_a_scene_with_no_time_asks_for_one(tmp_path):
     scene(path := tmp_path / "scene.nc", taken=None)
-    with pytest.raises(InputError, match="Give --time"):
+    with pytest.raises(InputError, match="Give time"):
         lakelight.extract(path, stations=stations((40, 40)))
     assert len(lakelight.extract(path, stations=stations((40, 40)), time="2021-06-15")) == 1
     assert len(lakelight.extract(path.rename(tmp_path / "lake_20210615.nc"), stations=stations((40, 40)))) == 1

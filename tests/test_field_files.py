@@ -79,10 +79,10 @@ def test_an_instruments_file_is_one_spectrum(kind):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (asd(), "--quantity"),
+        (asd(), "with quantity"),
         (asd(kind=2), "no reflectance"),
         (asd()[:800], "cut short"),
-        (SED + "Wvl\tRad. (Ref.)\tRad. (Target)\r\n" + lines(AT, AT, RHO), "lakelight rrs"),
+        (SED + "Wvl\tRad. (Ref.)\tRad. (Target)\r\n" + lines(AT, AT, RHO), "lakelight.rrs"),
     ],
     ids=range(4),
 )

@@ -188,7 +188,7 @@ def test_a_stored_network_of_version_1_for_level_1():
         ({"extras": ["iops"]}, "extra 'iops'"),
         ({"network": STORED, "method": "mcmc"}, "Leave one of them out"),
         ({"network": ROOT / "tests" / "stored" / "lut-1.h5"}, "a lakelight-network file is needed"),
-        ({"network": ROOT / "README.md"}, "lakelight train"),
+        ({"network": ROOT / "README.md"}, "lakelight.train"),
     ],
 )
 def test_what_a_network_is_not_for_is_refused(options, message):

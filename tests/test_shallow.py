@@ -115,7 +115,7 @@ def test_a_scene_has_water_that_varies_and_points_for_soundings(tmp_path, monkey
 def test_a_shoal_that_is_taken_as_deep_is_flagged(tmp_path, pixels, caplog):
     maps = lakelight.invert(shoals.as_raster(tmp_path / "reef.tif", pixels, (10, 30)))
     flagged = maps["flags"].values.ravel() & Flag.MAYBE_BOTTOM > 0
-    assert "--shared-water" in caplog.text and flagged[TRUTH < 3].mean() > 0.95 and flagged[TRUTH > 18].mean() < 0.3
+    assert "shared_water=True" in caplog.text and flagged[TRUTH < 3].mean() > 0.95 and flagged[TRUTH > 18].mean() < 0.3
 
 
 def test_a_lone_bright_bottom_is_flagged_and_can_be_retrieved():
@@ -204,7 +204,7 @@ def test_a_stored_model_of_version_2():
         ({"shared_water": True, "method": "mcmc"}, "solver of its own"),
         ({"shared_water": True, "canopy_height": "fit"}, "Give canopy_height in m"),
         ({"soundings": "sonar"}, "sonar"),
-        ({"soundings": "points.csv"}, "points.csv|--lab"),
+        ({"soundings": "points.csv"}, "points.csv|lab="),
         ({"soundings": -TRUTH}, "negative"),
         ({"soundings": 100 * TRUTH}, "their unit"),
         ({"soundings": np.where(np.arange(len(TRUTH)) < 2, 1, np.nan)}, "needs 3"),
@@ -221,7 +221,7 @@ def test_slips_are_refused(pixels, options, message):
 
 
 def test_level1_and_xarray_say_how_to_share(pixels):
-    with pytest.raises(InputError, match="lakelight correct"):
+    with pytest.raises(InputError, match="lakelight.correct"):
         lakelight.invert(ROOT / "examples" / "simulated_rhot.csv", shared_water=True)
     with pytest.raises(InputError, match="Give a frame"):
         lakelight.invert(xarray.Dataset.from_dataframe(pixels), shared_water=True)

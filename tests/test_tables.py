@@ -116,9 +116,9 @@ def test_missing_marks_and_unreadable_cells():
         (WIDE.replace("Rrs", "reflectance"), "Rrs or pi Rrs"),
         (WIDE.replace("Rrs", "rhot"), "top-of-atmosphere"),
         ("station,443,560,665\n,%,%,%\n" + ROWS, "Rrs or pi Rrs"),
-        ("station,B1,B3,B4\n" + ROWS, "--sensor"),
-        ("id,443,560\na,0.31,0.87\n", "--quantity percent"),
-        ("id,443,560\na,310,870\n", "--scale"),
+        ("station,B1,B3,B4\n" + ROWS, "with sensor"),
+        ("id,443,560\na,0.31,0.87\n", 'quantity="percent"'),
+        ("id,443,560\na,310,870\n", "give scale"),
         (WIDE.replace("Rrs_665", "Rrs_560"), "the same band"),
         (WIDE.replace("Léman", "Léman, west"), "Line 3 has 5 cells"),
         (WIDE.replace("Léman", '"Léman'), "never closes"),
@@ -182,7 +182,7 @@ def test_workbooks():
     workbook(notes=[["by", "boat"]], data=spectra)
     assert_clean(lakelight.read("in.xlsx"))
     workbook(may=spectra, june=spectra)
-    with pytest.raises(InputError, match=r"may, june\. Choose one with --sheet"):
+    with pytest.raises(InputError, match=r"may, june\. Choose one with sheet"):
         lakelight.read("in.xlsx")
     assert_clean(lakelight.read("in.xlsx", sheet="june"))
 
@@ -265,8 +265,8 @@ def test_real_tables(name, shape, values):
         ("seabass/chl-s170604w.sub", "No bands of reflectance"),
         ("excel/Demo_1_spreadsheet_Okay.xlsx", "peak at 0.857"),
         ("trios/SAM_8595_RAW_SPECTRUM_FRM4SOC2_FICE22_UT_20220719_080000.mlb", "raw counts"),
-        ("trios/ed_sam_83fd.txt", "lakelight rrs"),
-        ("trios/lake_idpr150/aw_Lt_SAM822C_idpr150.csv", "lakelight rrs"),
+        ("trios/ed_sam_83fd.txt", "lakelight.rrs"),
+        ("trios/lake_idpr150/aw_Lt_SAM822C_idpr150.csv", "lakelight.rrs"),
         ("trios/lake_idpr150/metadata.csv", "Line 2 has 59 cells"),
         ("geotiff/Harsha_Simple_Points_CRS.gpkg", "neither a table nor a scene"),
     ],

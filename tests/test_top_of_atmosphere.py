@@ -136,7 +136,7 @@ def test_the_sun_comes_from_the_time_and_the_place():
         ("--sun-zenith 30 --view-zenith 0 --aot550 -0.1", "aot550 is -0.1"),
         ("--sun-zenith 30 --view-zenith 0 --ozone 300", "Dobson"),
         ("--sun-zenith 30 --view-zenith 0 --pressure 900 --elevation 100", "not both"),
-        ("--sun-zenith 30 --view-zenith 10", "needs relative_azimuth"),
+        ("--sun-zenith 30 --view-zenith 10", "Give --relative-azimuth"),
         ("--sun-zenith 30 --view-zenith 0 --wavelengths 2500", "past the atmosphere's"),
     ],
 )

@@ -54,6 +54,9 @@ def find_heading(rows: list[Row]) -> Heading:
 
 def under(heading: Heading, cells: pd.DataFrame) -> pd.DataFrame:
     """The cells under their names, without empty rows, repeats of the heading, and empty columns with no name."""
+    unnamed = np.array([index for index, name in enumerate(heading.names) if not name and index > 1], int)
+    spare = cells[unnamed].to_numpy(object)  # there may be thousands, and each would cost a millisecond below
+    cells = cells.drop(columns=unnamed[(pd.isna(spare) | (spare == "")).all(axis=0)])
     cells = cells.fillna(dict.fromkeys(cells.columns[cells.dtypes == "object"], ""))
     suspects = np.arange(len(cells))
     for index in reversed(cells.columns):  # each column narrows the suspects down, so that long tables stay quick
@@ -66,7 +69,7 @@ def under(heading: Heading, cells: pd.DataFrame) -> pd.DataFrame:
         suspects = np.union1d(suspects, remarks).astype(int)
     if len(suspects):
         cells = cells.drop(cells.index[suspects]).reset_index(drop=True)
-    kept = [index for index, name in enumerate(heading.names) if name or (cells[index] != "").any()]
+    kept = [index for index in cells.columns if heading.names[index] or (cells[index] != "").any()]
     frame = cells[kept].set_axis([heading.names[index] for index in kept], axis=1)
     frame.attrs = {"units": heading.units} if heading.units else {}
     return frame
