@@ -3,6 +3,8 @@
 FOLDER keeps the optics fitted without each fold, which take a few minutes. Empty it after changing the model.
 """
 
+import os
+import subprocess
 import sys
 from dataclasses import replace
 from functools import cache
@@ -20,7 +22,7 @@ from inversions import metrics
 from inversions.algorithms import CATALOGUE
 from rtcore.document import to_toml
 from rtcore.optics_format import to_document
-from tests.support import REFERENCE_DATA, spectra_of
+from tests.support import OLCI, REFERENCE_DATA, ROOT, spectra_of
 
 BAY = "Chesapeake Bay"
 FOLDER = Path(sys.argv[1])
@@ -137,6 +139,23 @@ def algorithms():
         print(f"\nFactor analysis, {lake}\n{model.variance_shares.round(1)}\n{model.scores}")
 
 
+def hydropt():
+    """With its own optics, on the rows that have all ten bands within its tables. Its `nap` is scored as TSM."""
+    if not (python := os.environ.get("HYDROPT_PYTHON")):
+        return print("HYDROPT_PYTHON names no environment with hydropt-oc")
+    bands = OLCI.select(OLCI.wavelengths < 710)
+    table = matchups("gloria_olci").dropna(subset=bands.labels())
+    np.savez(FOLDER / "peer.npz", wavelengths=bands.wavelengths, rrs=table[bands.labels()].to_numpy())
+    subprocess.run(
+        [python, ROOT / "benchmarks" / "hydropt_peer.py", FOLDER / "peer.npz", FOLDER / "fit.npy"], check=True
+    )
+    theirs, ours = np.load(FOLDER / "fit.npy").T, out_of_fold(table)
+    for name, found in zip(("chl", "tsm", "cdom"), theirs, strict=True):
+        measured = table[LAB[name]].to_numpy(float)
+        errors = (metrics.symmetric_error(each, measured) for each in (found, ours[name].to_numpy()))
+        print("{}, {} rows: HYDROPT {:.0f}, lakelight {:.0f}".format(name, (measured > 0).sum(), *errors))
+
+
 @cache
 def preset_without(preset, fold):
     """As optics that hold it, which `noise` takes."""
@@ -239,7 +258,7 @@ def satellite_local():
 SECTIONS = {
     section.__name__: section
     for section in (
-        *(gloria, other_sets, optical, local, methods, flags, algorithms),
+        *(gloria, other_sets, optical, local, methods, flags, algorithms, hydropt),
         *(satellite, satellite_variants, satellite_local, within_lakes),
     )
 }

@@ -1,4 +1,4 @@
-"""Time HYDROPT on spectra saved as .npz, and print its spectra per second. Runs in HYDROPT's own environment."""
+"""Run HYDROPT on spectra saved as .npz, in its own environment. It prints its rate, or saves its results."""
 
 import sys
 import time
@@ -12,7 +12,7 @@ from hydropt import bio_optics, hydropt  # noqa: E402
 from hydropt.utils import waveband_wrapper  # noqa: E402
 
 
-def main(path):
+def main(path, output=None):
     saved = np.load(path)
     wavelengths = saved["wavelengths"]
 
@@ -34,6 +34,9 @@ def main(path):
     start = lmfit.Parameters()
     for name, value in {"phyto": 5.0, "cdom": 0.5, "nap": 5.0}.items():
         start.add(name, value=value, min=1e-9)
+    if output:
+        fits = [inversion.invert(y=spectrum, x=start).params for spectrum in saved["rrs"]]
+        return np.save(output, [[fit[name].value for name in ("phyto", "nap", "cdom")] for fit in fits])
     rates = []
     for analytic in (False, True):  # it gets the faster of its two kinds of Jacobian
         inversion.invert(y=saved["rrs"][0], x=start, jac=analytic)
@@ -45,4 +48,4 @@ def main(path):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])

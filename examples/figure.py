@@ -1,19 +1,24 @@
-"""Draw the README's figure from simulated match-ups: `python examples/figure.py`."""
+"""Draw the README's figure from simulated data: `python examples/figure.py`. It needs `scenes` and `plots`."""
 
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
+import rasterio
 
 import lakelight
 from lakelight import plots
 
 examples = Path(__file__).parent
-spectra = lakelight.read(examples / "simulated_matchups.csv")
-results = lakelight.invert(spectra, extras=["fit", "iops"])
-row = results["chl"].sub(40).abs().idxmin()
+scene = examples / "simulated_scene.tif"
+with rasterio.open(scene) as file:
+    colours = np.dstack(file.read([4, 3, 2]))
+maps = lakelight.invert(scene)
+results = lakelight.invert(examples / "simulated_matchups.csv")
 
-figure, (left, middle, right) = plt.subplots(1, 3, figsize=(11, 3.4), layout="constrained")
-plots.spectrum(spectra.loc[row], results.loc[row], ax=left).set_title("A simulated spectrum and its fit")
-plots.absorption(results.loc[row], ax=middle).set_title("What absorbs the light")
-plots.intervals(results, "chl", ax=right).set_title("Results with 90 % intervals")
-figure.savefig(examples.parent / "docs" / "figure.png", dpi=110)
+figure, (left, middle, right) = plt.subplots(1, 3, figsize=(12, 3.3), width_ratios=(1, 1.1, 1), layout="constrained")
+left.imshow(np.clip(colours / 1700, 0, 1))
+left.set(title="A simulated lake, seen through haze", xticks=[], yticks=[])
+plots.map_of(maps, "chl", limits=(4, 100), ax=middle).set_title("The algae that lakelight finds in it")
+plots.intervals(results, "chl", ax=right).set_title("Simulated field spectra: 90 % intervals")
+figure.savefig(examples.parent / "docs" / "figure.png", dpi=100)

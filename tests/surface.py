@@ -3,8 +3,12 @@
 import dataclasses
 import inspect
 import re
+import tempfile
+from pathlib import Path
 
+import pandas as pd
 import typer
+import xarray
 
 import inversions
 import lakelight
@@ -16,6 +20,7 @@ from inversions.flags import Flag
 from inversions.solvers.methods import METHODS
 from lakelight.cli import app
 from lakelight.studies.perturbations import PERTURBATIONS
+from tests.support import ROOT
 
 
 def arguments(name, function):
@@ -78,8 +83,28 @@ def columns():
         yield from (f"column: {job} {re.sub(r'_[0-9]{3}(?=$|_p)', '_NM', name)}" for name in frame)
 
 
+def of_scenes():
+    """The layers and the attributes of files of maps, and the columns of the tables that are made from scenes."""
+    scene, time = ROOT / "examples" / "simulated_scene.tif", "2022-06-01"
+    box = {"bbox": (9.04, 46.92, 9.05, 46.93), "time": time}
+    with tempfile.TemporaryDirectory() as folder:
+        corrected = lakelight.correct(scene, Path(folder, "rrs.nc"), **box)
+        maps = lakelight.invert(corrected, Path(folder, "maps.nc"), noise="satellite")
+        stations = {"lat": [46.925], "lon": [9.045], "date": [time]}
+        found = {
+            "layer: correct": xarray.load_dataset(corrected).variables,
+            "layer: invert": xarray.load_dataset(maps).variables,
+            "attribute: correct": xarray.load_dataset(corrected).attrs,
+            "attribute: invert": xarray.load_dataset(maps).attrs,
+            "column: series": lakelight.series(maps, threshold={"chl": 20}),
+            "column: extract": lakelight.extract(scene, stations=pd.DataFrame(stations), time=time),
+        }
+    for kind, names in found.items():
+        yield from (f"{kind} {re.sub(r'_[0-9]{3,4}(?=$|_unc)', '_NM', name)}" for name in names)
+
+
 def surface():
-    lines = [*flags("$ lakelight", typer.main.get_command(app)), *columns()]
+    lines = [*flags("$ lakelight", typer.main.get_command(app)), *columns(), *of_scenes()]
     lines += [f"flag bit: {flag.label} {flag.value}" for flag in Flag]
     lines += [f"name: perturbations {name}" for name in PERTURBATIONS]
     lines += [f"name: methods {name}" for name in METHODS]

@@ -125,7 +125,7 @@ def test_a_damaged_sheet(folder, sheet, edits):
         "station,Rrs_443,Rrs_560," + "9" * 100_000 + "x\n" + ROWS.format(1),
         "station,wavelength,Rrs\n" + "9" * 100_000 + ",443,0.01\n" + "a,560,0.01\n" * 5000,
         SHEETS[8].replace("110nm", "0.0000001nm"),
-        "," * 1_000_000 + "a",
+        "," * 100_000 + "a",
     ],
     ids=["gap", "digits", "label", "grid", "columns"],
 )

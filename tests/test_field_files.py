@@ -200,6 +200,7 @@ def test_long_form_in_other_words():
 @pytest.mark.parametrize("name", ["in.csv", "in.xlsx"])
 def test_a_second_table_is_left_out(name, caplog):
     rows = [["id", "Rrs_443", "Rrs_560"], ["a", 0.003, 0.008], [], ["b", 0.002, 0.007], [], ["Settings"]]
+    rows = [row + [None] * (3 - len(row)) for row in rows]
     frame = pd.DataFrame([*rows, ["id", "AOT", "ozone"], ["a", 0.08, 0.3]])
     (frame.to_csv if name == "in.csv" else frame.to_excel)(name, header=False, index=False)
     assert lakelight.read(name).id.tolist() == ["a", "b"] and "Another table starts at row 6" in caplog.text

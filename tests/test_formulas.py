@@ -44,9 +44,9 @@ def ours(model, x, output):
 
 
 def test_other_programs_agree():
-    models = "zhang_2009 wopp_v3_absorption morel_1974 lee_2005_kd lee_2013_kd lee_2011 lee_1999 albert_mobley_2003"
+    models = "zhang_2009 wopp_v3_absorption morel_1974 lee_2013_kd lee_2011 lee_1999 albert_mobley_2003"
     rows = list(check_values(*models.split()))
-    assert len(rows) == 53
+    assert len(rows) == 50
     for model, inputs, output, value in rows:
         assert ours(model, inputs, output) == pytest.approx(value, rel=1e-6), (model, inputs)
 

@@ -221,7 +221,7 @@ def test_slips_are_refused(pixels, options, message):
 
 
 def test_level1_and_xarray_say_how_to_share(pixels):
-    with pytest.raises(InputError, match="lakelight.correct"):
+    with pytest.raises(InputError, match=r"lakelight\.correct"):
         lakelight.invert(ROOT / "examples" / "simulated_rhot.csv", shared_water=True)
     with pytest.raises(InputError, match="Give a frame"):
         lakelight.invert(xarray.Dataset.from_dataframe(pixels), shared_water=True)

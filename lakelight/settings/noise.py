@@ -68,7 +68,7 @@ class NoiseChoice(NamedTuple):
 def _learned(optics: Optics) -> Noise:
     if optics.noise is None:
         raise InputError(
-            f"The optics '{optics.name}' hold no residual. Calibrate on satellite match-ups, with a --noise preset."
+            f"The optics '{optics.name}' hold no residual. Calibrate on satellite match-ups, with a preset as --noise."
         )
     return optics.noise
 
