@@ -28,4 +28,5 @@ place = {"crs": "EPSG:32632", "transform": rasterio.Affine(60, 0, 500_000, 0, -6
 layout = {"width": 128, "height": 96, "count": len(layers), "dtype": "uint16", "compress": "deflate", "predictor": 2}
 with rasterio.open(Path(__file__).with_name("simulated_scene.tif"), "w", interleave="band", **place, **layout) as file:
     file.write(np.array([np.round(plane / step) for plane, step in layers.values()], np.uint16))
+    file.update_tags(time="2022-06-01T10:30:00Z", title="A simulated lake")
     file.descriptions, file.scales = list(layers), [step for _, step in layers.values()]

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _COMMAND = re.compile(r"'lakelight ((?:lut )?[a-z-]+) ?([^']*)'")
-_OPTION = re.compile(r"(?<!\S)(--[a-z][a-z\d-]*|-o)(?![\w/\\]|\.\w)(?: ([^\s(]*[^\s(.,:;)]))?")
+_OPTION = re.compile(r"(?<!\S)(--[a-z][a-z\d-]*|-o)(?![\w/\\]|\.\w)(?: (?!--)([^\s(]*[^\s(.,:;)]))?")
 _PROSE = {"and", "applies", "as", "changes", "chooses", "for", "has", "if", "in", "is", "lists", "needs", "only", "or"}
 _PROSE |= {"out", "retrieves", "says", "that", "to", "too", "with", "would"}
 _SWITCHES = {"atmosphere", "covary", "refit", "shared_air", "shared_water", "top_of_atmosphere"}
-_BY_NAME = {"measured", "units"}  # Python takes a dictionary for these
+_BY_NAME = {"anchor", "measured", "threshold", "units", "where"}  # Python takes a dictionary for these
 _shells: list[None] = []
 
 
@@ -29,14 +29,23 @@ def on_command_line() -> Iterator[None]:
 
 
 def for_caller(message: str) -> str:
-    return message if _shells else _OPTION.sub(_argument, _COMMAND.sub(_call, message))
+    return message if _shells else _arguments(_COMMAND.sub(_call, message))
 
 
 def _call(match: re.Match[str]) -> str:
     name, rest = match.groups()
     if name == "list":
         return f'lakelight.list_names("{rest}")'
-    return f"lakelight.{re.sub('[ -]', '_', name)}({_OPTION.sub(_argument, rest)})"
+    return f"lakelight.{re.sub('[ -]', '_', name)}({_arguments(rest)})"
+
+
+def _arguments(text: str) -> str:
+    """Those that follow each other get a comma between them."""
+    return _OPTION.sub(lambda match: _argument(match) + ("," if _is_followed(match) else ""), text)
+
+
+def _is_followed(match: re.Match[str]) -> bool:
+    return match[2] not in _PROSE and match.string.startswith(" --", match.end())
 
 
 def _argument(match: re.Match[str]) -> str:
@@ -44,6 +53,10 @@ def _argument(match: re.Match[str]) -> str:
     if value is None or value in _PROSE or name in _SWITCHES:
         return (f"{name}=True" if name in _SWITCHES else name) + match[0].removeprefix(match[1])
     if name in _BY_NAME and "=" in value:
-        return '{}={{"{}": "{}"}}'.format(name, *value.split("=", 1))
-    is_bare = re.fullmatch(r"-?[\d.]+|'.*", value)
-    return f"{name}={value}" if is_bare else f'{name}="{value}"'
+        key, _, value = value.partition("=")
+        return f'{name}={{"{key}": {_literal(value)}}}'
+    return f"{name}={_literal(value)}"
+
+
+def _literal(value: str) -> str:
+    return value if re.fullmatch(r"-?[\d.]+|'.*", value) else f'"{value}"'

@@ -85,19 +85,18 @@ def columns():
 
 def of_scenes():
     """The layers and the attributes of files of maps, and the columns of the tables that are made from scenes."""
-    scene, time = ROOT / "examples" / "simulated_scene.tif", "2022-06-01"
-    box = {"bbox": (9.04, 46.92, 9.05, 46.93), "time": time}
+    scene = ROOT / "examples" / "simulated_scene.tif"
     with tempfile.TemporaryDirectory() as folder:
-        corrected = lakelight.correct(scene, Path(folder, "rrs.nc"), **box)
+        corrected = lakelight.correct(scene, Path(folder, "rrs.nc"), bbox=(9.04, 46.92, 9.05, 46.93))
         maps = lakelight.invert(corrected, Path(folder, "maps.nc"), noise="satellite")
-        stations = {"lat": [46.925], "lon": [9.045], "date": [time]}
+        stations = {"lat": [46.925], "lon": [9.045], "date": ["2022-06-01"]}
         found = {
             "layer: correct": xarray.load_dataset(corrected).variables,
             "layer: invert": xarray.load_dataset(maps).variables,
             "attribute: correct": xarray.load_dataset(corrected).attrs,
             "attribute: invert": xarray.load_dataset(maps).attrs,
             "column: series": lakelight.series(maps, threshold={"chl": 20}),
-            "column: extract": lakelight.extract(scene, stations=pd.DataFrame(stations), time=time),
+            "column: extract": lakelight.extract(scene, stations=pd.DataFrame(stations)),
         }
     for kind, names in found.items():
         yield from (f"{kind} {re.sub(r'_[0-9]{3,4}(?=$|_unc)', '_NM', name)}" for name in names)

@@ -30,8 +30,9 @@ from rtcore.wording import abridged
 
 _ROWS_AT_ONCE, _ROWS_PER_CALL = 16_384, 131_072  # the first fit in the processor's cache
 _SAME_CENTRE, _SAME_WIDTH, _SAME_WINDOW = 0.5, 1.5, 40.0  # nm
-_ADVICE = "Run 'lakelight train' with this input and these options, and give its output as --network."
+_ADVICE = "Give --method lsq, or make a network from this input with 'lakelight train' and give it as --network."
 _MOST_MISFIT = 3.0  # that it answers for, well short of what least squares flags
+_MOST_MISFIT_AT_TOP = 1.5  # a real shore can fit far worse than the network thinks
 
 
 class NetworkInversion:
@@ -115,7 +116,7 @@ class NetworkInversion:
             values |= of_air
             for name, (part, whole) in spreads.items() if self._with_parts else ():
                 values |= split_error(name, part, whole)
-        is_known &= values["misfit"] < _MOST_MISFIT
+        is_known &= values["misfit"] < (_MOST_MISFIT_AT_TOP if air else _MOST_MISFIT)
         flags |= spectra.flags | judge(posterior, own, conditions) | (air_flags(of_air) if of_air else 0)
         if not posterior.assumptions.noise.kinds:
             del values["residual"]
@@ -178,7 +179,8 @@ def _matched(network: Network, posterior: Posterior, shortwave: Shortwave) -> tu
     own = network.sensors[sensor] or "no sensor"
     at = [*posterior.bands.wavelengths, *(band.wavelength for band in shortwave.bands)]
     if wrong := [f"{nm:g}" for nm, row in zip(at, [*same, *black], strict=True) if not row.any()]:
-        plain = "If they are no sensor's, give --sensor none. " if name and not network.sensors[sensor] else ""
+        is_mistaken = name and np.isin(posterior.bands.wavelengths, network.bands[sensor, :, 0]).all()
+        plain = "If they are no sensor's, give --sensor none. " if is_mistaken else ""
         raise InputError(
             f"The network {network.name} ({own}) has no band like the input's at {abridged(wrong, 8)} nm "
             f"({name or 'no sensor'}). {plain}{_ADVICE}"

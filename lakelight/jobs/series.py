@@ -104,7 +104,7 @@ def _wanted(percentiles: str | Sequence[float], thresholds: Mapping[str, ArrayLi
     try:
         above = {name: np.ravel(np.asarray(values, float)).tolist() for name, values in thresholds.items()}
     except (AttributeError, TypeError, ValueError):
-        raise InputError("Give each threshold as a number with its product, as in chl=20.") from None
+        raise InputError("Give each threshold as a number with its product, as in --threshold chl=20.") from None
     return Wanted(levels, above, bits_of(parse_names(mask)))
 
 

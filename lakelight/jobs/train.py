@@ -33,7 +33,7 @@ from rtcore.optics import Optics
 from rtcore.paths import PathLike
 from rtcore.spelling import flag
 
-_FEWEST_EXAMPLES, _MOST_EXAMPLES = 1000, 10_000_000
+_FEWEST_EXAMPLES, _ENOUGH_EXAMPLES, _MOST_EXAMPLES = 1000, 200_000, 10_000_000
 
 
 @spelt_out
@@ -82,6 +82,8 @@ def train(
         network = training.train(sensors, cases, examples, seed, threads, advance)
         network.write(target)
     log.info(f"The network is for {network.wet} bands, the optics '{chosen.name}' and {what}.")
+    if examples < _ENOUGH_EXAMPLES:
+        log.warning(f"With {examples:,} examples it may be 10 % or more from least squares. Compare them first.")
     return Path(output)
 
 

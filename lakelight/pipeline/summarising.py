@@ -53,9 +53,7 @@ class Summed(NamedTuple):
 def summarise(source: PathLike, lakes: Lakes | None, wanted: Wanted) -> Summed:
     with open_maps(source) as maps:
         if (time := time_of(maps)) is None:
-            raise InputError(
-                "These maps have no time. Make them again with --time 2021-02-21, or put such a date in their name."
-            )
+            raise InputError("These maps have no time. Give --time to 'lakelight invert', or put a date in their name.")
         settings, products = settings_of(maps), _products(maps)
         for name in wanted.thresholds:
             choose("product with a threshold:", name, dict.fromkeys(products))

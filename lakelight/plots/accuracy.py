@@ -40,7 +40,7 @@ def matchups(result: Mapping[str, Array], name: str, measured: Number, *, produc
     backing = {"facecolor": "white", "alpha": 0.7, "edgecolor": "none", "pad": 1}
     ax.text(0.04, 0.97, "\n".join(lines), transform=ax.transAxes, va="top", fontsize=9, bbox=backing, zorder=4)
     ax.set(xlim=ends, ylim=ends, xlabel=f"Measured: {label}", ylabel=f"Retrieved: {label}", box_aspect=1)
-    logarithmic(ax, "xy")
+    logarithmic(ax, "xy", sparse=bool(ends[1] < 0.1))  # small numbers have long labels
     return ax
 
 

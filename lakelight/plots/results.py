@@ -29,7 +29,7 @@ def intervals(result: Mapping[str, Array], name: str, *, names: Sequence[str] | 
         ax.set(xlabel="Row", xlim=(0.5, len(values) + 0.5))
         ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
         if names is not None and len(values) <= _MOST_NAMES:
-            shortened = [text if len(text := str(each)) <= 16 else f"{text[:7]}…{text[-8:]}" for each in names]
+            shortened = _shortened([str(each) for each in names])
             ax.set_xticks(rows, shortened, rotation=90 if len(rows) > 8 else 30, fontsize=7 if len(rows) > 20 else 8)
             setp(ax.get_xticklabels(), ha="center" if len(rows) > 8 else "right")
             ax.set_xlabel("")
@@ -120,3 +120,10 @@ def corner(draws: Mapping[str, Any], *, ax: Any = None) -> Any:
         )
         panel.tick_params(labelbottom=row == len(names) - 1, labelleft=column == 0, labelsize=8)
     return ax
+
+
+def _shortened(names: list[str]) -> list[str]:
+    """Long names first lose the words that they all start with."""
+    while len(set(names)) > 1 and max(map(len, names)) > 16 and len({name.partition(" ")[0] for name in names}) == 1:
+        names = [name.partition(" ")[2] for name in names]
+    return [name if len(name) <= 16 else f"{name[:7]}…{name[-8:]}" for name in names]

@@ -32,7 +32,7 @@ def axes(ax: Axes | None) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(layout="constrained")[1]
+        ax = pyplot.subplots(layout="compressed")[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -46,7 +46,7 @@ def error_bars(ax: Axes, x: ArrayLike, low: ArrayLike, high: ArrayLike, width: f
 def label_and_unit(product: str) -> tuple[str, str]:
     if product in MEASUREMENTS:
         return MEASUREMENTS[product].label, MEASUREMENTS[product].unit.replace("m3", "m³")
-    return ("Depth", "m") if product == "depth" else (product, "")
+    return ("Depth", "m") if product == "depth" else (product, "1/sr" if product.startswith("Rrs_") else "")
 
 
 def labelled(product: str) -> str:

@@ -23,6 +23,10 @@ from rtcore.typing import Array
 
 InDetail = Callable[[Spectra, bool], Retrieval]  # with the extras fit and iops, and with draws if so asked
 
+_ON_FITS = (
+    "Real lakes differ from the model by a smooth error of some 20 %, which the intervals include. So a good fit "
+    "follows the shape of the points, but can lie well above or below them."
+)
 _TITLE = "Water quality from reflectance"
 _SHOWN = (*CONSTITUENTS, "secchi", "kd490", "depth")
 _CORNER = (*CONSTITUENTS, "backscatter", "depth")
@@ -116,7 +120,7 @@ def _add_fit(report: Report, sheet: Sheet, in_detail: InDetail, row: int, captio
     plots.spectrum(measured, result, ax=axes[0])
     plots.residuals(measured, result, ax=axes[1])
     plots.absorption(result, ax=axes[2])
-    report.figure(figure, f"{caption}. Its misfit is {number(result['misfit'])}; about 1 is usual.")
+    report.figure(figure, f"{caption}. Its misfit is {number(result['misfit'])}; about 1 is usual. {_ON_FITS}")
     if corner:
         draws = {name: result[DRAWS_OF + name] for name in _CORNER if DRAWS_OF + name in result}
         figure, axes = panels(len(draws) ** 2, len(draws), (1.8, 1.6), balanced=False)

@@ -14,8 +14,9 @@ from lakelight.formats.sheets.curves import read_curve, read_specific_spectra
 from lakelight.support.files import looks_like_file, naming, read_toml
 from lakelight.support.messages import log
 from lakelight.support.parsing import Changed, parse_numbers, parse_pairs
+from lakelight.support.signatures import UnknownArgumentError
 from rtcore import optics_format
-from rtcore.errors import InputError, choose
+from rtcore.errors import InputError, choose, unknown
 from rtcore.optics import Optics
 from rtcore.own_constituent import Constituent, typical_amount
 from rtcore.own_formulas import OwnFormula, ReflectanceFunction, ShallowFunction
@@ -119,7 +120,10 @@ def check_arguments(given: Iterable[str], known: Iterable[str]) -> None:
     for name in given:
         if name not in known and name != "optics" and name in inspect.signature(load_optics).parameters:
             raise InputError(f"{name} changes the optics. Pass it as optics=lakelight.load_optics({name}=...).")
-        choose("argument", name, dict.fromkeys(known))
+        if name not in known:
+            error = UnknownArgumentError(*unknown("argument", name, known).args)
+            error.name = name
+            raise error
 
 
 def _with_values(names: Mapping[str, float | None] | Iterable[str]) -> dict[str, float | None]:

@@ -74,7 +74,10 @@ def say_flags(summary: Summary, by_network: bool, has_warned_of_bottom: bool) ->
         handed = raised.get(Flag.BY_LEAST_SQUARES.label, 0)
         log.info(f"The network handed {handed / max(count, 1):.1%} of them to least squares.")
         if handed > count / 2:
-            alone = " So it does with rhot, unless --shared-air is given." if summary.sample.air else ""
-            log.warning(f"That is most. It hands over any with a depth, stated uncertainties or too few bands.{alone}")
+            alone = " Rows of rhot also need --shared-air." if summary.sample.air and summary.noun != "pixel" else ""
+            log.warning(
+                "The network handed most spectra to least squares, so it saved little time. They fit no water well, "
+                f"or have a depth, stated uncertainties or too few bands. Check the bands and the flags.{alone}"
+            )
     if (alien := raised.get(Flag.UNKNOWN_WATER.label, 0)) > count / 2:
         log.warning(f"No water type fits {alien:,} of {plural(count, summary.noun)}. Those results mean little.")

@@ -27,7 +27,8 @@ def is_standard_output(output: object) -> bool:
 def existing(path: PathLike) -> Path:
     path = Path(path).expanduser()
     if not path.exists():
-        raise InputError(f"{path}: there is no such file. Check the name and the folder.")
+        advice = " Only a shell expands *. In Python, use glob." if "*" in path.name else ""
+        raise InputError(f"{path}: there is no such file. Check the name and the folder.{advice}")
     return path
 
 

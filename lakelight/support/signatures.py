@@ -1,11 +1,21 @@
 """Options that several functions share, spelt out in each one's signature and docstring."""
 
+import functools
 import inspect
 import textwrap
-from collections.abc import Callable
-from typing import TypeVar, get_args, get_type_hints
+from collections.abc import Callable, Mapping
+from typing import TypeVar, cast, get_args, get_origin, get_type_hints
+
+from rtcore.errors import InputError, unknown
+from rtcore.spelling import flag
 
 Function = TypeVar("Function", bound=Callable[..., object])
+
+
+class UnknownArgumentError(InputError):
+    """Raised where only the shared options are known, so that the function itself can list all of its own."""
+
+    name = ""
 
 
 def spelt_out(function: Function) -> Function:
@@ -21,6 +31,24 @@ def spelt_out(function: Function) -> Function:
         kind, description = get_args(annotated)
         own.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind))
         lines.append(textwrap.fill(f"{name}: {description}", 116, initial_indent=" " * 4, subsequent_indent=" " * 8))
-    function.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
-    function.__doc__ = "\n".join(lines)
-    return function
+    checked = _checked(function, {each.name: each for each in own})
+    checked.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
+    checked.__doc__ = "\n".join(lines)
+    return cast(Function, checked)
+
+
+def _checked(function: Callable[..., object], known: Mapping[str, inspect.Parameter]) -> Callable[..., object]:
+    """The function, with advice for a misspelt argument, and for text in place of a dictionary."""
+
+    @functools.wraps(function)
+    def call(*arguments: object, **options: object) -> object:
+        for name, value in options.items():
+            kinds = get_args(known[name].annotation) if name in known else ()
+            if isinstance(value, str) and value and list(map(get_origin, kinds)) == [Mapping, None]:
+                raise InputError(f"{name} takes a dictionary, as in {flag(name)} {value if '=' in value else 'A=B'}.")
+        try:
+            return function(*arguments, **options)
+        except UnknownArgumentError as error:
+            raise unknown("argument", error.name, known) from None
+
+    return call

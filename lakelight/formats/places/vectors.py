@@ -79,7 +79,7 @@ def in_degrees(x: Array, y: Array, crs: str | None) -> tuple[Array, Array]:
         cause = (
             "They seem to be swapped."
             if is_swapped
-            else "If they are in metres, give their system, as --crs EPSG:32631."
+            else "If they are in metres, give their system with --crs. UTM zone 19 north, for one, is EPSG:32619."
         )
         raise InputError(f"{x[first]:.8g} is no longitude, or {y[first]:.8g} no latitude. {cause}")
     lon, lat = np.where(possible, lon, np.nan), np.where(possible, lat, np.nan)
