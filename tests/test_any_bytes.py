@@ -3,6 +3,7 @@
 `--hypothesis-profile thorough` tries a hundred times as many inputs.
 """
 
+import shutil
 import time
 import tracemalloc
 from contextlib import contextmanager
@@ -21,7 +22,7 @@ from lakelight.formats.hints import Top
 from lakelight.formats.scenes.scene import open_scene
 from lakelight.settings.readers import hints_from
 from tests import level1_files, scene_files
-from tests.support import ROOT
+from tests.support import ROOT, real
 from tests.test_field_files import INSTRUMENTS
 
 HANGING, MOST_BYTES = 10.0, 300e6  # seconds of the processor's time; an ordinary input takes a hundredth
@@ -173,7 +174,9 @@ def product(folder, kind):
 
 
 def read_scene(path):
-    with open_scene(path, hints_from({"quantity": "rho_w"} if path.is_file() else {}, Top.ALLOWED)) as scene:
+    with open_scene(
+        path, hints_from({"quantity": "rho_w"} if path.suffix in (".img", ".hdr") else {}, Top.ALLOWED)
+    ) as scene:
         assert scene.read(scene.whole()).usable.size
 
 
@@ -183,3 +186,12 @@ def test_a_scenes_damaged_header(folder, kind, edits):
     header.write_bytes(edited(whole, edits))
     with result_or_message():
         read_scene(path)
+
+
+@given(EDITS)
+def test_a_damaged_dimap(folder, edits):
+    whole = real("cases/scenes/dimap/c2rcc.dim")
+    shutil.copytree(whole.with_suffix(".data"), folder / "in.data", dirs_exist_ok=True, copy_function=shutil.copyfile)
+    (folder / "in.dim").write_bytes(edited(whole.read_bytes(), edits))
+    with result_or_message():
+        read_scene(folder / "in.dim")

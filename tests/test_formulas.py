@@ -31,8 +31,10 @@ def ours(model, x, output):
     bbw = x.get("bbw", 0.0)
     iops = Iops(x["a"], bbw, x["bbp"] if "bbp" in x else x["bb"] - bbw)
     geometry = refracted(x.get("sun_zenith_air_deg", 0), x.get("view_zenith_air_deg", 0), x.get("n_water", 1.34))
+    if model == "lee_2005_kd":  # the same formula, with no molecular scattering and another coefficient
+        iops = Iops(iops.a, 0.0, iops.bb * 4.18 / 4.259)
     if model.endswith("_kd"):
-        return getattr(attenuation, f"kd_{model[:-3]}")(iops, geometry.sun_zenith)
+        return attenuation.kd_lee_2013(iops, geometry.sun_zenith)
     if model == "lee_2011":
         return MODELS["lee2011"].above(iops, geometry)
     name = {"lee_1999": "lee1999", "albert_mobley_2003": "albert-mobley"}[model]
@@ -44,9 +46,9 @@ def ours(model, x, output):
 
 
 def test_other_programs_agree():
-    models = "zhang_2009 wopp_v3_absorption morel_1974 lee_2013_kd lee_2011 lee_1999 albert_mobley_2003"
+    models = "zhang_2009 wopp_v3_absorption morel_1974 lee_2005_kd lee_2013_kd lee_2011 lee_1999 albert_mobley_2003"
     rows = list(check_values(*models.split()))
-    assert len(rows) == 50
+    assert len(rows) == 53
     for model, inputs, output, value in rows:
         assert ours(model, inputs, output) == pytest.approx(value, rel=1e-6), (model, inputs)
 

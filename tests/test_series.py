@@ -285,3 +285,11 @@ def test_lakes_stations_and_series_run_on_a_cluster(tmp_path):
             matchups = lakelight.extract(path, stations={"lat": where.y, "lon": where.x}, scheduler=scheduler)
             results.append(pd.concat([lakelight.series(maps, lakes=lakes, scheduler=scheduler), matchups], axis=1))
     pd.testing.assert_frame_equal(*results)
+
+
+def test_a_pixel_that_went_to_least_squares_is_not_in_doubt():
+    maps = lakelight.invert(ROOT / "examples" / "simulated_scene.tif", bbox=(9.04, 46.92, 9.05, 46.93))
+    for flag, share in ((Flag.BY_LEAST_SQUARES, 0), (Flag.POOR_FIT, 1)):
+        marked = maps.assign(flags=maps["flags"].copy(data=np.full(maps.chl.shape, flag.value, "i4")))
+        assert lakelight.series(marked).flagged_share.tolist() == [share]
+        assert bool(lakelight.plots.map_of(marked, "chl").get_title("right")) == bool(share)

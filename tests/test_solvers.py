@@ -14,6 +14,7 @@ from inversions import metrics
 from inversions.flags import Flag
 from inversions.posterior.mixture import Assumptions, Posterior
 from inversions.solvers.mcmc import Mcmc
+from inversions.solvers.node_weights import weigh_nodes
 from inversions.solvers.sampler import WALKERS, Guide, sample
 from lakelight.support.files import write_text
 from rtcore import terms
@@ -200,3 +201,15 @@ def test_table_search_keeps_up_with_least_squares_on_real_spectra():
         reference, figures = (metrics.score(each, name, table[column].to_numpy()) for each in (fitted, searched))
         assert figures["error"] <= reference["error"] + 5
         assert 85 <= figures["coverage"] <= 95
+
+
+@pytest.mark.parametrize("tails", [4.0, 5.0, 4.3])
+def test_nodes_are_weighed_under_students_t(tails):
+    rng = np.random.default_rng(0)
+    rows, nodes, log_prior = 3 * rng.normal(size=(6, 21)), 3 * rng.normal(size=(50, 9)), 3 * rng.normal(size=50) - 40
+    found = weigh_nodes(rows.astype("f4"), nodes.astype("f4"), log_prior.astype("f4"), tails)
+    weights = np.exp(log_prior) * (1 + ((rows.T[:, None] - nodes[:, :6]) ** 2).sum(axis=2) / tails) ** (
+        -(tails + 6) / 2
+    )
+    np.testing.assert_allclose(found.cost, -2 * np.log(weights.sum(axis=1)), rtol=1e-5)
+    np.testing.assert_allclose(found.mean, (weights @ nodes[:, 6:]).T / weights.sum(axis=1), atol=1e-3)
