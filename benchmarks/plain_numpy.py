@@ -2,6 +2,7 @@
 
 import numpy as np
 
+import lakelight
 from inversions.solvers.node_weights import Weighed
 from rtcore import dual, formulas, nodes, terms
 from rtcore.formulas import Formulas, Medium
@@ -9,6 +10,8 @@ from rtcore.nodes import Node
 from rtcore.physics import Physics
 from rtcore.water import pure
 from rtcore.water.reflectance import refracted
+
+OPTICS = lakelight.load_optics(reflectance="lee2011")  # the default priors, with the formula that is written out here
 
 
 class PlainModel:

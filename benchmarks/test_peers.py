@@ -12,7 +12,7 @@ import pytest
 
 import lakelight
 from benchmarks.conftest import best_time
-from benchmarks.plain_numpy import PlainPosterior
+from benchmarks.plain_numpy import OPTICS, PlainPosterior
 from lakelight.settings.method import plan
 from tests.support import ROOT, real, spectra_of
 
@@ -54,7 +54,7 @@ def test_beside_hydropt(timed, report, tmp_path, name, target):
 
 def test_beside_batched_numpy_and_on_two_cores(timed, report):
     spectra = gloria()
-    many, retriever = repeated(spectra, 65_000), plan()[0].processor(spectra.bands)
+    many, retriever = repeated(spectra, 65_000), plan(optics=OPTICS)[0].lone_processor(spectra.bands).retriever(False)
     one, result = timed(lambda: retriever(many, threads=1), rounds=3)
     # On a shared machine speed drifts from second to second, so each pair is timed back to back.
     pairs = np.array([[best_time(partial(retriever, many, threads), 1)[0] for threads in (1, 2)] for _ in range(15)])

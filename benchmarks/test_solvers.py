@@ -7,7 +7,7 @@ import pytest
 
 import lakelight
 from benchmarks.conftest import best_time, in_new_process
-from benchmarks.plain_numpy import PlainPosterior, weigh_nodes
+from benchmarks.plain_numpy import OPTICS, PlainPosterior, weigh_nodes
 from inversions.posterior.mixture import Assumptions, Posterior
 from inversions.retrieval import Retriever
 from inversions.solvers import table_search
@@ -70,7 +70,7 @@ def test_search_a_million_nodes(timed, report, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("vectorize", [False, True], ids=["default", "vectorised"])
 def test_mcmc(timed, report, vectorize):
-    posterior = Posterior(OLCI, Assumptions(GLOBAL))
+    posterior = Posterior(OLCI, Assumptions(OPTICS))
     observed = posterior.observe(
         spectra_of(lakelight.forward(chl=20, tsm=15, cdom=1, sensor="olci").filter(OLCI.labels())).screened()
     )
