@@ -9,7 +9,7 @@ from rtcore.formulas import Formulas, Medium
 from rtcore.nodes import Node
 from rtcore.physics import Physics
 from rtcore.water import pure
-from rtcore.water.reflectance import refracted
+from rtcore.water.reflectance import MODELS, refracted
 
 OPTICS = lakelight.load_optics(reflectance="lee2011")  # the default priors, with the formula that is written out here
 
@@ -45,7 +45,10 @@ class PlainModel:
         """Rrs (rows, bands), and its analytic Jacobian (rows, bands, terms), by the product's own chain rule."""
         state = terms.decode([*dual.inputs(x[..., None]), *terms.encode({})[13:, 0]])
         rrs = formulas.rrs(
-            Formulas("lee2011", ""), state, self.node, Medium(self.node.water, self.bbw, refracted(30.0), ())
+            Formulas(MODELS["lee2011"], None, len(self.node)),
+            state,
+            self.node,
+            Medium(self.node.water, self.bbw, refracted(30.0), ()),
         )
         slopes = np.stack([np.broadcast_to(rrs.slopes[term], rrs.value.shape) for term in range(13)], axis=1)
         return rrs.value @ self.average, (slopes @ self.average).mT

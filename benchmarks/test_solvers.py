@@ -70,9 +70,9 @@ def test_search_a_million_nodes(timed, report, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("vectorize", [False, True], ids=["default", "vectorised"])
 def test_mcmc(timed, report, vectorize):
-    posterior = Posterior(OLCI, Assumptions(OPTICS))
+    posterior, water = Posterior(OLCI, Assumptions(OPTICS)), {"chl": 20, "tsm": 15, "cdom": 1, "covary": True}
     observed = posterior.observe(
-        spectra_of(lakelight.forward(chl=20, tsm=15, cdom=1, sensor="olci").filter(OLCI.labels())).screened()
+        spectra_of(lakelight.forward(**water, sensor="olci", optics=OPTICS).filter(OLCI.labels())).screened()
     )
     fitted, rng = LeastSquares(posterior)(observed), np.random.default_rng(0)
     seconds, (density, samples) = timed(lambda: Mcmc(posterior, samples=2000).run(observed, fitted, rng), rounds=1)
